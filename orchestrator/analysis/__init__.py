@@ -1,0 +1,1 @@
+"""Central computations on a whole network: spectra, baselines and the matrix model."""

@@ -1,0 +1,46 @@
+"""The network as everything after the readers sees it: numbered nodes with text names."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A connected, simple, undirected graph. A node's number is its place in `names`."""
+
+    names: tuple[str, ...]
+    links: NDArray[np.int64]
+    """Shape (m, 2), each row (i, j) with i < j, rows sorted."""
+    positions: NDArray[np.float64] | None = None
+    """Shape (n, 2), where the source gives or implies coordinates."""
+    originals: tuple[Hashable, ...] | None = None
+    """The caller's own node objects, where the source was a networkx graph."""
+    left_out: frozenset[str] = frozenset()
+    """Names that `largest_component` removed. A values file may still list them."""
+    notes: tuple[str, ...] = ()
+    """What the reader dropped or assumed, for the user to see."""
+
+    @property
+    def size(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def neighbours(self) -> tuple[tuple[int, ...], ...]:
+        """Each node's neighbours, in rising order."""
+        found: list[list[int]] = [[] for _ in self.names]
+        for i, j in self.links.tolist():
+            found[i].append(j)
+            found[j].append(i)
+        return tuple(tuple(sorted(each)) for each in found)
+
+    @cached_property
+    def degrees(self) -> NDArray[np.int64]:
+        return np.bincount(self.links.ravel(), minlength=self.size)

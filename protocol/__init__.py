@@ -1,0 +1,1 @@
+"""What crosses a wire: typed messages, their codec, keys and ZeroMQ links."""
