@@ -1,0 +1,78 @@
+"""The link weights that Schatten weights are compared with: three closed forms and the optimum."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from orchestrator.analysis.spectrum import laplacian_range
+from orchestrator.errors import InputError
+from orchestrator.network import Network
+
+FDLA_NODES_MAX = 200
+FDLA_ITERATIONS_MAX = 5_000
+
+
+def metropolis(network: Network) -> NDArray[np.float64]:
+    """1 / (1 + the larger degree of the link's two ends): the paper's LD."""
+    larger: NDArray[np.int64] = network.degrees[network.links].max(axis=1)
+    return 1.0 / (larger + 1.0)
+
+
+def max_degree(network: Network) -> NDArray[np.float64]:
+    """1 / (1 + the largest degree in the network) on every link: the paper's MD."""
+    return np.full(len(network.links), 1.0 / (int(network.degrees.max()) + 1))
+
+
+def best_constant(network: Network) -> NDArray[np.float64]:
+    """The one weight for all links with the smallest μ, 2 / (λ₂ + λₙ) of the Laplacian: the paper's OC."""
+    if network.size == 1:
+        return np.zeros(0)
+    low, high = laplacian_range(network, np.ones(len(network.links)))
+    return np.full(len(network.links), 2.0 / (low + high))
+
+
+def fdla(network: Network) -> NDArray[np.float64]:
+    """The weights with the smallest μ of all, to about 1e-3, from Xiao and Boyd's semidefinite program."""
+    size, count = network.size, len(network.links)
+    if size > FDLA_NODES_MAX:
+        raise InputError(
+            f"fdla solves a semidefinite program, which takes too long above {FDLA_NODES_MAX} nodes; "
+            f"this network has {size}. Use the method schatten, with a larger p to come closer to fdla."
+        )
+    try:
+        import cvxpy
+    except ImportError:
+        raise InputError(
+            "fdla needs cvxpy, which is not installed. Run `pip install '.[fdla]'` in the checkout."
+        ) from None
+    if size == 1:
+        return np.zeros(0)
+
+    i, j = network.links.T
+    cells = np.concatenate([i * size + i, j * size + j, i * size + j, j * size + i])
+    to_laplacian = sparse.csc_array(
+        (np.repeat([1.0, 1.0, -1.0, -1.0], count), (cells, np.tile(np.arange(count), 4))),
+        shape=(size * size, count),
+    )
+    weights, bound = cvxpy.Variable(count), cvxpy.Variable()
+    identity = np.eye(size)
+    deflated = identity - 1 / size - cvxpy.reshape(to_laplacian @ weights, (size, size), order="C")
+    problem = cvxpy.Problem(
+        cvxpy.Minimize(bound), [deflated << bound * identity, deflated >> -bound * identity]
+    )
+    with warnings.catch_warnings():
+        # Stopping at the iteration limit is judged below, by the μ that the weights really have.
+        warnings.filterwarnings("ignore", message="Solution may be inaccurate")
+        problem.solve(solver=cvxpy.SCS, eps=1e-6, max_iters=FDLA_ITERATIONS_MAX)
+    if weights.value is not None:
+        found = np.asarray(weights.value, dtype=np.float64)
+        low, high = laplacian_range(network, found)
+        # Scaling so that both ends of the spectrum have the same modulus can only lower μ.
+        if low > 0 and (high - low) / (high + low) <= float(bound.value) + 1e-3:
+            return found * (2 / (low + high))
+    raise InputError(
+        f"fdla's solver did not reach the optimum on this network in {FDLA_ITERATIONS_MAX} iterations. "
+        "Use the method schatten, with a larger p to come closer to fdla."
+    )
