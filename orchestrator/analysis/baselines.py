@@ -56,11 +56,14 @@ def fdla(network: Network) -> NDArray[np.float64]:
         (np.repeat([1.0, 1.0, -1.0, -1.0], count), (cells, np.tile(np.arange(count), 4))),
         shape=(size * size, count),
     )
-    weights, bound = cvxpy.Variable(count), cvxpy.Variable()
+    # With the spectrum of L in [gap, 2], rescaled weights have μ = (2 − gap) / (2 + gap). Counting the gap in
+    # units of Metropolis's keeps the solver's tolerance meaningful where it is tiny, as on a long path.
+    weights, gain = cvxpy.Variable(count), cvxpy.Variable()
+    gap = gain * laplacian_range(network, metropolis(network))[0]
     identity = np.eye(size)
-    deflated = identity - 1 / size - cvxpy.reshape(to_laplacian @ weights, (size, size), order="C")
+    laplacian = cvxpy.reshape(to_laplacian @ weights, (size, size), order="C")
     problem = cvxpy.Problem(
-        cvxpy.Minimize(bound), [deflated << bound * identity, deflated >> -bound * identity]
+        cvxpy.Maximize(gain), [laplacian + 2 / size >> gap * identity, laplacian << 2 * identity]
     )
     with warnings.catch_warnings():
         # Stopping at the iteration limit is judged below, by the μ that the weights really have.
@@ -69,8 +72,7 @@ def fdla(network: Network) -> NDArray[np.float64]:
     if weights.value is not None:
         found = np.asarray(weights.value, dtype=np.float64)
         low, high = laplacian_range(network, found)
-        # Scaling so that both ends of the spectrum have the same modulus can only lower μ.
-        if low > 0 and (high - low) / (high + low) <= float(bound.value) + 1e-3:
+        if low > 0 and (high - low) / (high + low) <= (2 - gap.value) / (2 + gap.value) + 1e-3:
             return found * (2 / (low + high))
     raise InputError(
         f"fdla's solver did not reach the optimum on this network in {FDLA_ITERATIONS_MAX} iterations. "
