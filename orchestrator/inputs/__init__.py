@@ -1,6 +1,7 @@
 """Networks and starting values, from the files, generators and objects that people have."""
 
-from orchestrator.inputs.graphs import GRAPH_FORMATS, load_network
+from orchestrator.inputs.formats import GRAPH_FORMATS
+from orchestrator.inputs.graphs import load_network
 from orchestrator.inputs.values import Values, load_values
 
 __all__ = ["GRAPH_FORMATS", "Values", "load_network", "load_values"]

@@ -37,7 +37,9 @@ class Draft:
 def tidy_name(text: str) -> str:
     """One spelling for names that look alike: macOS saves an accent as a separate character."""
     text = text.strip()
-    return text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b").strip())
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", text.replace("\u00a0", " ").replace("\u200b", "").strip())
 
 
 def check_name(name: str, where: str) -> None:
@@ -85,10 +87,13 @@ class Collector:
                 f"{self.where(line)}: the node {quoted(identifier)} is declared twice (first seen at "
                 f"{self.unit} {self.first_lines[number]}). Give each node its own id."
             )
+        self.relabel(number, label, line)
+        return number
+
+    def relabel(self, number: int, label: str, line: int) -> None:
         self.labels[number] = label = tidy_name(label)
         if label:
             check_name(label, self.where(line))
-        return number
 
     def link(self, source: str, target: str, line: int) -> None:
         self.ends.append(self.number(source, line))
