@@ -1,0 +1,119 @@
+"""A node's ZeroMQ sockets: one PULL that admits only its neighbours' keys, and a PUSH to each of them."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, Final
+
+import zmq
+
+from protocol.gate import Gate, present
+from protocol.keys import Keys
+
+# A neighbour is at most one round ahead, so a short queue holds all that an honest one sends.
+QUEUED_FRAMES_MAX: Final = 16
+_FRAMES_PER_TURN: Final = 256
+# Plain integers: arithmetic on zmq's enumerations is slow enough to show in a round.
+_NOBLOCK: Final = int(zmq.NOBLOCK)
+_EVENTS: Final = int(zmq.EVENTS)
+_POLLIN: Final = int(zmq.POLLIN)
+# pyzmq's compiled methods, without the Python wrappers around them.
+_Backend: Final[Any] = zmq.backend.Socket
+
+
+class Links:
+    """Create it inside the running event loop, and after any fork."""
+
+    def __init__(self, keys: Keys, degree: int, frame_bytes_max: int) -> None:
+        self._keys, self._frame_bytes_max = keys, frame_bytes_max
+        self._refused: Counter[str] = Counter()
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._context.set(zmq.MAX_SOCKETS, 2 * degree + 16)
+        self._gate = Gate(self._context)
+        self._senders: dict[int, zmq.Socket[bytes]] = {}
+        self._peers: dict[int, tuple[str, bytes]] = {}
+        self._users: dict[str, int] = {}
+        self._in_multipart = False
+        self._receiver = self._socket(zmq.PULL)
+        self._receiver.backlog = max(100, 2 * degree)
+        # Past this libzmq ends the connection before it buffers the frame. Below it we can count.
+        self._receiver.maxmsgsize = 2 * frame_bytes_max
+        self._gate.guard(self._receiver, keys)
+        self._loop = asyncio.get_running_loop()
+        self._on_frame: Callable[[int, bytes], None] | None = None
+
+    def _socket(self, kind: int) -> zmq.Socket[bytes]:
+        socket = self._context.socket(kind)
+        socket.linger = 0
+        socket.sndhwm = socket.rcvhwm = QUEUED_FRAMES_MAX
+        return socket
+
+    @property
+    def refused(self) -> dict[str, int]:
+        """How many connections and frames were refused, by cause."""
+        return dict(+(self._refused + Counter(stranger=self._gate.strangers)))
+
+    def refuse(self, cause: str) -> None:
+        self._refused[cause] += 1
+
+    def bind(self, endpoint: str) -> str:
+        """Listen at `endpoint` and return it, with the port filled in where it was `*`."""
+        self._receiver.ipv6 = "[" in endpoint
+        self._receiver.bind(endpoint)
+        return self._receiver.get_string(zmq.LAST_ENDPOINT)
+
+    def admit(self, neighbour: int, public: bytes) -> None:
+        self._gate.admit(public, str(neighbour))
+        self._users[str(neighbour)] = neighbour
+
+    def dial(self, neighbour: int, endpoint: str, public: bytes) -> None:
+        """Connect to a neighbour. One that refuses our key is not tried again, so it must admit us first."""
+        self._peers[neighbour] = endpoint, public
+        self.redial(neighbour)
+
+    def redial(self, neighbour: int) -> None:
+        """Drop the connection with whatever is queued on it, and open a new one."""
+        if neighbour in self._senders:
+            self._senders.pop(neighbour).close()
+        endpoint, public = self._peers[neighbour]
+        socket = self._senders[neighbour] = self._socket(zmq.PUSH)
+        socket.ipv6 = "[" in endpoint
+        present(socket, self._keys, public)
+        socket.connect(endpoint)
+
+    def send(self, neighbours: Iterable[int], frame: bytes) -> None:
+        """Never blocks. What does not fit a queue is lost, and the neighbour asks for it again."""
+        senders, send, copy = self._senders, _Backend.send, len(frame) < zmq.COPY_THRESHOLD
+        for neighbour in neighbours:
+            try:
+                send(senders[neighbour], frame, _NOBLOCK, copy)
+            except zmq.Again:
+                continue
+
+    def listen(self, on_frame: Callable[[int, bytes], None]) -> None:
+        """Call `on_frame(neighbour, frame)` for each frame from now on."""
+        self._on_frame = on_frame
+        self._loop.add_reader(self._receiver.fileno(), self.drain)
+        self.drain()
+
+    def drain(self) -> None:
+        """Take in what has arrived. The descriptor is edge-triggered, so nothing may be left behind."""
+        receiver, on_frame = self._receiver, self._on_frame
+        for _ in range(_FRAMES_PER_TURN):
+            if on_frame is None or receiver.closed or not _Backend.get(receiver, _EVENTS) & _POLLIN:
+                return
+            frame = _Backend.recv(receiver, _NOBLOCK, False)
+            if frame.more or self._in_multipart:
+                self._refused["multipart"] += not self._in_multipart
+                self._in_multipart = frame.more
+            elif len(frame) > self._frame_bytes_max:
+                self._refused["oversized"] += 1
+            else:
+                # The sender is whoever holds the key. No field of a frame says who sent it.
+                on_frame(self._users[frame.get("User-Id")], frame.bytes)
+        self._loop.call_soon(self.drain)
+
+    def close(self) -> None:
+        self._loop.remove_reader(self._receiver.fileno())
+        self._gate.close()
+        self._context.destroy(linger=0)
