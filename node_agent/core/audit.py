@@ -1,0 +1,107 @@
+"""The checks that need nothing but a node's own consecutive stories, so that anyone can repeat them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from node_agent.core import regroup, update
+from node_agent.core.arithmetic import Value
+from node_agent.core.reading import Reading
+from node_agent.core.state import REGROUP, SURVEY, Header, Layout, Row, Step
+from protocol.errors import ProtocolError
+
+
+class Breach(NamedTuple):
+    """A failed check."""
+
+    check: str
+    expected: str
+    received: str
+    provable: bool = False
+    """The liar's signed stories are enough to convince a third node."""
+
+
+def audit(
+    layout: Layout, node: int, before: Reading | None, now: Reading, step: Step | None
+) -> Breach | None:
+    """Check that `now` follows from `before`. `step` saves unpacking, where the caller has it already."""
+    story = now.story
+    try:
+        if before is not None:
+            if now.links is not before.links and (breach := _audit_links(node, before, now)):
+                return breach
+            if len(story.echo) != len(now.links):
+                raise ProtocolError(f"{len(story.echo)} echoed states for {len(now.links)} links")
+        now.read_working(layout)
+        if story.state[0] == REGROUP:
+            return _audit_regrouping(node, before, now)
+        row, momentum, reach = replay(layout, node, before, now, step or layout.step(story.step))
+    except ProtocolError as error:
+        return Breach("malformed", "a well-formed story", str(error), True)
+    if story.state[0] == SURVEY and reach != layout.reach(story.state):
+        return Breach("flood-rule", "the union of the echoed surveys", "another set of nodes", True)
+    if not layout.width and tuple(row) == now.row and tuple(momentum) == now.momentum:
+        return None
+    return _first_difference(layout, [*row, *momentum], [*now.row, *now.momentum], len(row))
+
+
+def replay(
+    layout: Layout, node: int, before: Reading | None, now: Reading, step: Step
+) -> tuple[Row, Sequence[Value], int]:
+    """The row, momentum and reach that the echo, weights and step of `now` lead to."""
+    if step.fresh:
+        estimates = now.row[: layout.depth : 3]
+        row = update.first_row(layout, estimates, len(now.links), now.row[layout.gradient :])
+        return row, [0.0 * estimate for estimate in estimates], 1 << node
+    if before is None or not before.row or not now.weights:
+        raise ProtocolError("an update with nothing to update from")
+    surveying = before.header[0] == SURVEY
+    heard = layout.rows(now.story.echo, surveying)
+    row, reach = layout.join(before.row, heard), 0
+    if surveying:
+        age = now.story.round - step.survey_start
+        reach = update.widen_reach(layout, row, before.story.state, now.story.echo, age)
+    momentum = update.move(layout, row, before.row, before.momentum, heard, now.weights, step)
+    if step.snapshot:
+        row[layout.gradient :] = now.row[layout.gradient :]
+    return row, momentum, reach
+
+
+def audit_neighbourhood(links: Sequence[int], known: Sequence[int]) -> Breach | None:
+    """Check that `links` lists only nodes of `known`, each once and in rising order."""
+    if list(links) == sorted(set(links).intersection(known)):
+        return None
+    return Breach("phantom", f"links among {_brief(known)}", _brief(links))
+
+
+def _audit_links(node: int, before: Reading, now: Reading) -> Breach | None:
+    if breach := audit_neighbourhood(now.links, before.links):
+        return breach._replace(provable=True)
+    if now.links != before.links and regroup.epoch(Header.of(now.header)) != (now.story.round, node):
+        return Breach("regroup-rule", "a restart after a lost link", "no restart", True)
+    return None
+
+
+def _audit_regrouping(node: int, before: Reading | None, now: Reading) -> Breach | None:
+    header, round_ = Header.of(now.header), now.story.round
+    own = Header.of(before.header) if before else header
+    heard = [Header.of(state) for state in now.story.echo]
+    opened = regroup.originate(node, own, heard, round_, header.tries)
+    if header == opened or header == (followed := regroup.follow(own, heard, round_)):
+        return None
+    return Breach("regroup-rule", str(tuple(followed or opened)), str(tuple(header)), True)
+
+
+def _first_difference(layout: Layout, expected: Row, received: Row, row_length: int) -> Breach | None:
+    for at, (ours, theirs) in enumerate(zip(expected, received, strict=True)):
+        differing = np.flatnonzero(ours != theirs)
+        if differing.size:
+            check = "update-rule" if at >= row_length or (at < layout.depth and at % 3 == 0) else "flood-rule"
+            numbers = [repr(float(np.ravel(each)[differing[0]])) for each in (ours, theirs)]
+            return Breach(check, numbers[0], numbers[1], True)
+    return None
+
+
+def _brief(nodes: Sequence[int]) -> str:
+    return ", ".join(map(str, nodes[:20])) + ", ..." * (len(nodes) > 20)

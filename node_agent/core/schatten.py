@@ -1,0 +1,114 @@
+"""Projected gradient descent on Tr(W^p), as one node carries it out for its own links.
+
+With rᵢᵗ the i-th row of Wᵗ, (W^(p−1))ᵢⱼ = rᵢ^(p/2) · rⱼ^(p/2−1). So a step is p/2 − 1 rounds of rows and
+one round of terms. The two ends of a link would round (W^(p−1))ᵢⱼ differently, so each sends its own and
+both add the two.
+"""
+
+from collections.abc import Sequence
+from typing import Final
+
+from node_agent.core.arithmetic import bounded
+from node_agent.core.reading import Reading
+from node_agent.core.rules import Rules
+from protocol.messages import GradientTerms, WeightRow
+from protocol.packing import pack_floats, pack_nodes
+
+UNKNOWN_GRADIENT: Final = 1e300
+
+
+class Descent:
+    """`weights` is the point at which the gradient is being taken, and the one in use."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        node: int,
+        links: Sequence[int],
+        degrees: Sequence[int],
+        start: Sequence[float],
+        floors: Sequence[float],
+    ) -> None:
+        self._rules = rules
+        self._node = node
+        self._nodes = pack_nodes([*links, node])
+        self._links = links
+        self._floors = floors
+        p = rules.p
+        # Along one link the curvature of Tr(W^p) is at most this step's inverse, while ‖W‖ ≤ 1.
+        self._safe_steps = [1 / (p * (p - 1) * (len(links) + degree + 2)) for degree in degrees]
+        self._iterate = self.weights = list(start)
+        self.steps = 0
+        self.gradient = UNKNOWN_GRADIENT
+        """The largest projected gradient on this node's links, at the last step."""
+        self.row: WeightRow | None = None
+        self.terms: GradientTerms | None = None
+        self._begin_step()
+
+    def _begin_step(self) -> None:
+        own = 1.0
+        for weight in self.weights:
+            own -= weight
+        self._self_weight = own
+        self._exponent = 1
+        self._power = dict(zip(self._links, self.weights, strict=True))
+        self._power[self._node] = own
+        self._cross: Sequence[float] = self.weights
+        if self._rules.p == 2:
+            self.terms = GradientTerms(own, b"")
+        else:
+            self.row, self.terms = WeightRow(self._nodes, pack_floats([*self.weights, own])), None
+
+    def advance(self, heard: Sequence[Reading]) -> bool:
+        """Take in one round. True if it completed a step."""
+        if self.terms is None:
+            self._multiply(heard)
+            return False
+        self._descend(heard, self.terms.diagonal)
+        self._begin_step()
+        return True
+
+    def _multiply(self, heard: Sequence[Reading]) -> None:
+        last, own = self._power, self._self_weight
+        power = {node: own * entry for node, entry in last.items()}
+        so_far = power.get
+        for weight, reading in zip(self.weights, heard, strict=True):
+            for node, entry in zip(*reading.power, strict=True):
+                power[node] = so_far(node, 0.0) + weight * entry
+        self._exponent += 1
+        if self._exponent < self._rules.p // 2:
+            self._power = {node: bounded(entry) for node, entry in power.items()}
+            self.row = WeightRow(pack_nodes(list(power)), pack_floats(list(self._power.values())))
+            return
+        products = []
+        for nodes, entries in (*(reading.power for reading in heard), (last, last.values())):
+            total = 0.0
+            for node, entry in zip(nodes, entries, strict=True):
+                total += power[node] * entry
+            products.append(bounded(total))
+        diagonal = products.pop()
+        self._cross = products
+        self.row, self.terms = None, GradientTerms(diagonal, pack_floats(products))
+
+    def _descend(self, heard: Sequence[Reading], diagonal: float) -> None:
+        p, harmonic, k = self._rules.p, self._rules.harmonic, self.steps
+        momentum = 0.0 if harmonic else min(0.6 if p == 2 else 0.9, k / (k + 3))
+        sizes = [harmonic[0] / (harmonic[1] + k)] * len(heard) if harmonic else self._safe_steps
+        iterate, weights, largest = [], [], 0.0
+        for reading, weight, before, cross, size, floor in zip(
+            heard, self.weights, self._iterate, self._cross, sizes, self._floors, strict=True
+        ):
+            terms = reading.story.terms
+            assert terms is not None
+            theirs = reading.cross[reading.index] if p > 2 else weight
+            gradient = p * ((cross + theirs) - (diagonal + terms.diagonal))
+            if (weight > floor if gradient > 0 else weight < 1) and abs(gradient) > largest:
+                largest = abs(gradient)
+            moved = weight - size * gradient
+            moved = floor if moved < floor else moved if moved < 1 else 1.0
+            ahead = moved + momentum * (moved - before)
+            iterate.append(moved)
+            weights.append(floor if ahead < floor else ahead if ahead < 1 else 1.0)
+        self._iterate, self.weights = iterate, weights
+        self.gradient = min(largest, UNKNOWN_GRADIENT)
+        self.steps += 1
