@@ -1,0 +1,75 @@
+"""Whether this machine can carry a share of a run, asked before any node starts."""
+
+import resource
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Final
+
+import psutil
+
+from node_agent.core.rules import Rules
+from node_agent.core.state import Layout
+from node_agent.core.watch import NOTICES_MAX
+
+PROCESS_BYTES: Final = 8 * 2**20
+_LINK_BYTES: Final = 128 * 2**10
+# A node's main thread and libzmq's two.
+_THREADS: Final = 3
+
+
+def frame_bytes_max(rules: Rules, degree_max: int) -> int:
+    """More than an honest node's longest message."""
+    layout = Layout(rules)
+    states = (degree_max + 3) * (layout.state_bytes + layout.reach_bytes + 512)
+    story = 1024 + states + 12 * min(rules.size, (degree_max + 1) ** min(rules.p // 2, 32))
+    # Signed evidence is up to three more stories.
+    return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
+
+
+def traffic_bytes(rules: Rules, degree: int) -> int:
+    """The memory that one node's messages take on their way: sent, encrypted, queued, and decoded."""
+    states = 2 + degree * (rules.detect != "off")
+    return 4 * (degree + 1) * states * (Layout(rules).state_bytes + 256 * (rules.detect == "signed"))
+
+
+def available_bytes() -> int:
+    available: int = psutil.virtual_memory().available
+    limit = _control_group("memory.max")
+    return (
+        available if limit is None else min(available, limit - (_control_group("memory.current") or 0) // 2)
+    )
+
+
+def shortage(degrees: Sequence[int], extra_bytes: int) -> str | None:
+    """Why processes of these degrees do not fit here, or None. Raises the soft limit of open files."""
+    count = len(degrees)
+    needed = count * PROCESS_BYTES + sum(degrees) * _LINK_BYTES + extra_bytes
+    if needed > (available := available_bytes()):
+        return (
+            f"{count} node processes need about {needed / 2**30:.1f} GiB of memory, and"
+            f" {available / 2**30:.1f} GiB are free. Use a smaller graph, shorter vectors, more hosts or"
+            " --engine simulator."
+        )
+    files = 40 + max(count, 4 * max(degrees, default=0))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and files > hard:
+        return (
+            f"the run needs {files} open files in one process, and the limit is {hard}. Raise `ulimit -Hn`."
+        )
+    if soft != resource.RLIM_INFINITY and files > soft:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
+    for limit in (resource.getrlimit(resource.RLIMIT_NPROC)[0], _control_group("pids.max")):
+        if limit is not None and 0 <= limit < _THREADS * count:
+            return (
+                f"{count} node processes need {_THREADS * count} threads, and the limit is {limit}."
+                " Raise `ulimit -u` or the container's limit, or use --engine simulator."
+            )
+    return None
+
+
+def _control_group(name: str) -> int | None:
+    """A container's limit or reading, where there is one."""
+    try:
+        return int(Path("/sys/fs/cgroup", name).read_text())
+    except (OSError, ValueError):
+        return None

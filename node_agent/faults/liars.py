@@ -1,0 +1,169 @@
+"""The built-in lies."""
+
+import math
+from bisect import bisect
+from typing import Final
+
+from node_agent.core.arithmetic import Value
+from node_agent.faults.behaviour import Behaviour, Draft
+from protocol.messages import Notice
+from protocol.packing import pack_floats, pack_nodes, unpack_floats
+
+GARBAGE_FORMS: Final = ("nan", "inf", "huge", "shape", "bytes")
+
+
+class Stubborn(Behaviour):
+    """Repeats the estimate that it sent just before the fault began."""
+
+    def __init__(self) -> None:
+        self.held: Value | None = None
+
+    def alter(self, draft: Draft) -> None:
+        if draft.has_estimate:
+            if self.held is None:
+                self.held = draft.estimate_before
+            draft.estimate = self.held
+
+
+class Sized(Behaviour):
+    def __init__(self, size: float | str = 0.1) -> None:
+        if isinstance(size, str) or not 0 < abs(size) < math.inf:
+            raise ValueError("size must be a finite number other than 0")
+        self.size = size
+
+
+class Bias(Sized):
+    def alter(self, draft: Draft) -> None:
+        if draft.has_estimate:
+            draft.story = draft.story._replace(state=draft.shifted(draft.story.state, 0, self.error(draft)))
+
+    def error(self, draft: Draft) -> float:
+        return self.size
+
+
+class Noise(Bias):
+    def error(self, draft: Draft) -> float:
+        return self.size * draft.random.uniform(-1, 1)
+
+
+class Garbage(Behaviour):
+    def __init__(self, form: str | None = None) -> None:
+        if form not in (None, *GARBAGE_FORMS):
+            raise ValueError(f"form must be one of {', '.join(GARBAGE_FORMS)}")
+        self.form = form
+
+    def alter(self, draft: Draft) -> None:
+        form, state = self.form or draft.random.choice(GARBAGE_FORMS), draft.story.state
+        if form == "bytes":
+            # 0xc1 begins no msgpack value.
+            draft.raw = b"\xc1" + draft.random.randbytes(40)
+        elif form == "shape":
+            draft.story = draft.story._replace(state=state + bytes(8))
+        elif draft.has_estimate:
+            number = {"nan": math.nan, "inf": math.inf, "huge": 1e300}[form] * draft.random.choice((1, -1))
+            draft.story = draft.story._replace(state=draft.with_number(state, 0, number))
+
+
+class ForgeEstimate(Sized):
+    def alter(self, draft: Draft) -> None:
+        if draft.has_update:
+            self.forge(draft, draft.random.randrange(len(draft.links)), self.size)
+
+    def forge(self, draft: Draft, at: int, error: float) -> None:
+        echo = list(draft.story.echo)
+        echo[at] = draft.shifted(echo[at], 0, error)
+        draft.story = draft.story._replace(echo=tuple(echo))
+        draft.make_it_add_up()
+
+
+class Equivocate(ForgeEstimate):
+    """Echoes each neighbour truly to itself, and falsely to the one before it."""
+
+    per_neighbour = True
+
+    def alter(self, draft: Draft) -> None:
+        links = draft.links
+        if draft.has_update and draft.recipient in links:
+            self.forge(draft, (links.index(draft.recipient) + 1) % len(links), self.size)
+
+
+class ForgeWeight(Sized):
+    def alter(self, draft: Draft) -> None:
+        if draft.has_update:
+            weights = list(unpack_floats(draft.story.weights, len(draft.story.weights) // 8, "weights"))
+            at = draft.random.randrange(len(draft.links))
+            weights[at] = _changed(weights[at], self.size)
+            draft.story = draft.story._replace(weights=pack_floats(weights))
+            draft.make_it_add_up()
+
+
+class Phantom(Sized):
+    def alter(self, draft: Draft) -> None:
+        if not draft.has_update:
+            return
+        story, links = draft.story, list(draft.links)
+        known = {draft.node.place.node, *draft.node.place.links}
+        ghost = min(set(range(len(known) + 1)) - known)
+        at, degree = bisect(links, ghost), len(links)
+        weights = list(unpack_floats(story.weights, len(story.weights) // 8, "weights"))
+        for start in reversed(range(0, len(weights), degree)):
+            weights.insert(start + at, 0.5 / (degree + 1))
+        draft.story = story._replace(
+            links=pack_nodes([*links[:at], ghost, *links[at:]]),
+            echo=(*story.echo[:at], draft.shifted(story.echo[0], 0, self.size), *story.echo[at:]),
+            weights=pack_floats(weights),
+        )
+        draft.make_it_add_up()
+        if draft.node.rules.detect == "off":
+            # No one asks where the estimate came from.
+            draft.story = story._replace(state=draft.story.state)
+
+
+class ForgeStop(Sized):
+    """Forwards too low a highest estimate, which would end the run early."""
+
+    def alter(self, draft: Draft) -> None:
+        if draft.has_estimate:
+            draft.story = draft.story._replace(state=draft.shifted(draft.story.state, 1, -self.size))
+
+
+class ForgeGradient(Sized):
+    def alter(self, draft: Draft) -> None:
+        if terms := draft.story.terms:
+            false = terms._replace(diagonal=_changed(terms.diagonal, self.size))
+            draft.story = draft.story._replace(terms=false)
+
+
+class Accuse(Behaviour):
+    """Under `signed` it offers the victim's true, signed stories as evidence."""
+
+    def __init__(self, target: int | None = None) -> None:
+        self.target = target
+
+    def alter(self, draft: Draft) -> None:
+        links, notary = draft.links, draft.node.watch.notary
+        if self.target is None and links:
+            self.target = draft.random.choice(links)
+        if self.target is not None and self.target in links:
+            evidence = notary.evidence(self.target) if notary else ()
+            notice = Notice(self.target, draft.node.place.node, draft.round, "update-rule", evidence)
+            draft.notices = (notice,) if notary else (notice, *draft.notices)
+
+
+def _changed(number: float, error: float) -> float:
+    return number + error if number + error != number else math.nextafter(number, math.inf)
+
+
+LIARS: Final[dict[str, type[Behaviour]]] = {
+    "stubborn": Stubborn,
+    "bias": Bias,
+    "noise": Noise,
+    "garbage": Garbage,
+    "forge-estimate": ForgeEstimate,
+    "forge-weight": ForgeWeight,
+    "phantom": Phantom,
+    "forge-stop": ForgeStop,
+    "forge-gradient": ForgeGradient,
+    "equivocate": Equivocate,
+    "accuse": Accuse,
+}

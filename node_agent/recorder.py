@@ -1,0 +1,101 @@
+"""What a node tells its observer. Events are all kept; estimates and weights are thinned."""
+
+from collections.abc import Iterable
+from typing import Any, Final, NamedTuple
+
+from node_agent.conduct import Conduct, Injection
+from node_agent.core.arithmetic import Value
+from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
+
+EVENT_KINDS: Final = (Detection, Hearsay, Fallback, Answer, Injection)
+
+
+class Rest(NamedTuple):
+    """Where a node stands once it has nothing more to send."""
+
+    links: tuple[int, ...]
+    weights: tuple[float, ...]
+    estimate: Value | None
+    halted: bool
+
+
+class Report(NamedTuple):
+    round: int
+    """The last round completed."""
+    messages: int
+    cycle: int
+    error: float | None
+    """The certified error so far, as a fraction of the values' range."""
+    events: list[Event | Injection]
+    estimates: list[tuple[int, float]]
+    """(round, first component) since the last report."""
+    weights: list[tuple[int, tuple[int, ...], tuple[float, ...]]]
+    """(round, links, weights) since the last report."""
+    rest: Rest | None
+
+    def to_fields(self) -> tuple[Any, ...]:
+        return (*self[:4], [(EVENT_KINDS.index(type(event)), event) for event in self.events], *self[5:])
+
+    @classmethod
+    def from_fields(cls, fields: Any) -> "Report":
+        *head, events, estimates, weights, rest = fields
+        events = [EVENT_KINDS[kind](*event) for kind, event in events]
+        return cls._make((*head, events, estimates, weights, rest and Rest(*rest)))
+
+
+def is_sampled(round_: int, bits: int) -> bool:
+    """Every round below 2^bits, then 2^(bits−1) rounds for each doubling."""
+    return round_ % (1 << max(0, round_.bit_length() - bits)) == 0
+
+
+class Recorder:
+    def __init__(self, conduct: Conduct, tracing: bool) -> None:
+        self._conduct, self._node, self._tracing = conduct, conduct.node, tracing
+        self._messages = 0
+        self._events: list[Event | Injection] = []
+        self._estimates: list[tuple[int, float]] = []
+        self._weights: list[tuple[int, tuple[int, ...], tuple[float, ...]]] = []
+        self._sample(0)
+
+    @property
+    def urgent(self) -> bool:
+        """Whether something waits that should not wait for the next batch."""
+        return bool(self._events or self._conduct.injections) or self._node.story is None
+
+    def record(self, messages: int, events: Iterable[Event]) -> None:
+        """Note a completed round."""
+        self._messages += messages
+        self._events += events
+        if self._tracing:
+            self._sample(self._node.round - 1)
+
+    def _sample(self, round_: int) -> None:
+        node = self._node
+        last = node.story is None
+        if not self._tracing or not (last or is_sampled(round_, 8)):
+            return
+        if (estimate := node.estimate) is not None:
+            self._estimates.append((round_, float(estimate[0] if node.layout.width else estimate)))
+        if (last or is_sampled(round_, 4)) and (weights := node.weights):
+            self._weights.append((round_, tuple(node.links), tuple(weights)))
+
+    def report(self) -> Report:
+        """All that is new since the last report."""
+        node, averaging = self._node, self._node.averaging
+        certificate = averaging.certificates[averaging.chain] if averaging else None
+        rest = (
+            None if node.story else Rest(tuple(node.links), tuple(node.weights), node.estimate, node.halted)
+        )
+        report = Report(
+            node.round - 1,
+            self._messages,
+            averaging.header.cycle if averaging else 0,
+            certificate.error if certificate and certificate.framed else None,
+            [*self._conduct.injections, *self._events],
+            self._estimates,
+            self._weights,
+            rest,
+        )
+        self._conduct.injections.clear()
+        self._events, self._estimates, self._weights = [], [], []
+        return report
