@@ -1,0 +1,115 @@
+"""The Python entry points."""
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Coroutine, Iterator, Sequence
+from typing import Any
+
+from orchestrator import outcome
+from orchestrator.engines.processes import run_processes
+from orchestrator.engines.simulator import Simulation
+from orchestrator.errors import ClusterError, InputError
+from orchestrator.job import Job, prepare
+from orchestrator.ledger import Ledger
+from orchestrator.observer import Observer
+from orchestrator.result import Result
+from orchestrator.settings import Settings
+
+
+def run(graph: Any, values: Any = None, **options: Any) -> Result:
+    """Average `values` over `graph`, with one process for each node.
+
+    `graph` is a networkx graph, a path, a built-in name or a generator. `values` is a mapping, an array or
+    a path, or a list of mappings or paths for several cycles. The options are the fields of Settings, and
+    `trace` and `observers`. Raises InputError for bad input and ClusterError if the cluster fails.
+    """
+    return execute(*_request(graph, values, options, averaging=True))
+
+
+async def run_async(graph: Any, values: Any = None, **options: Any) -> Result:
+    """`run` for asyncio programs. Cancelling it ends the cluster."""
+    return await execute_async(*await asyncio.to_thread(_request, graph, values, options, averaging=True))
+
+
+def weights(graph: Any, **options: Any) -> Result:
+    """Let the nodes only select their link weights. `result.matrix()` gives W."""
+    return execute(*_request(graph, None, options, averaging=False))
+
+
+def _request(graph: Any, values: Any, options: dict[str, Any], averaging: bool) -> tuple[Job, list[Observer]]:
+    observers = list(options.pop("observers", ()))
+    tracing = bool(options.pop("trace", False)) or any(observer.needs_trace for observer in observers)
+    return prepare(graph, values, Settings.of(options), averaging=averaging, tracing=tracing), observers
+
+
+def execute(job: Job, observers: Sequence[Observer] = ()) -> Result:
+    """Run a prepared job and wait for it."""
+    if job.settings.engine == "processes":
+        return _block_on(execute_async(job, observers))
+    return _simulate(job, observers, None)
+
+
+async def execute_async(job: Job, observers: Sequence[Observer] = ()) -> Result:
+    if job.settings.engine == "simulator":
+        cancelled = threading.Event()
+        try:
+            return await asyncio.to_thread(_simulate, job, observers, cancelled)
+        finally:
+            cancelled.set()
+    with _observed(job, observers) as ledger:
+        await run_processes(ledger)
+        result = outcome.conclude(ledger)
+    return _published(result, observers)
+
+
+def _simulate(job: Job, observers: Sequence[Observer], cancelled: threading.Event | None) -> Result:
+    with _observed(job, observers) as ledger:
+        Simulation(job, ledger).run(cancelled)
+        if cancelled and cancelled.is_set():
+            raise asyncio.CancelledError
+        result = outcome.conclude(ledger)
+    return _published(result, observers)
+
+
+@contextlib.contextmanager
+def _observed(job: Job, observers: Sequence[Observer]) -> Iterator[Ledger]:
+    for observer in observers:
+        observer.prepared(job)
+    ledger = Ledger(job, observers)
+    try:
+        yield ledger
+    except (KeyboardInterrupt, asyncio.CancelledError, ClusterError, InputError) as error:
+        _published(outcome.interrupted(ledger, str(error) or "the run was interrupted"), observers)
+        raise
+
+
+def _published(result: Result, observers: Sequence[Observer]) -> Result:
+    for observer in observers:
+        observer.ended(result)
+    return result
+
+
+def _block_on(work: Coroutine[Any, Any, Result]) -> Result:
+    """Run on a loop and thread of our own, since the caller's may be running already, as in a notebook."""
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(work)
+    done = threading.Event()
+
+    def drive() -> None:
+        try:
+            loop.run_until_complete(asyncio.wait([task]))
+        finally:
+            done.set()
+
+    threading.Thread(target=drive, name="schatten", daemon=True).start()
+    try:
+        done.wait()
+    except BaseException:
+        loop.call_soon_threadsafe(task.cancel)
+        done.wait()
+        raise
+    finally:
+        if done.is_set():
+            loop.close()
+    return task.result()

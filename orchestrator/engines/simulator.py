@@ -1,0 +1,144 @@
+"""All nodes in this process, with messages handed over in memory.
+
+A lost message would be sent again and a short lag waited for, so both change nothing here. A message that
+would never come is simply missing from its round, as it is after a timeout on real processes.
+"""
+
+import copy
+import gc
+import os
+import secrets
+import threading
+from collections import defaultdict
+from typing import Final
+
+from node_agent.briefing import build_node
+from node_agent.capacity import available_bytes
+from node_agent.conduct import Conduct
+from node_agent.core.rules import Keyring
+from node_agent.core.state import Layout
+from node_agent.faults.saboteur import BehaviourError, conduct_for
+from node_agent.recorder import Recorder
+from orchestrator.errors import ClusterError, InputError
+from orchestrator.job import Job
+from orchestrator.ledger import Ledger
+from protocol.codec import decode, encode
+from protocol.errors import ProtocolError, VersionError
+from protocol.messages import Malformed, Round
+from protocol.signing import SEED_BYTES, Signer
+
+_NODE_BYTES: Final = 20_000
+_LINK_BYTES: Final = 4_000
+
+_Mail = dict[int, dict[int, Round | Malformed]]
+"""By recipient, then sender."""
+
+
+class Simulation:
+    def __init__(self, job: Job, ledger: Ledger) -> None:
+        self._job, self._ledger = job, ledger
+        size, degrees = job.network.size, job.network.degrees
+        needed = size * (_NODE_BYTES + 8 * Layout(job.rules).state_bytes) + int(degrees.sum()) * _LINK_BYTES
+        if (needed := needed + 32 * int(degrees @ degrees)) > available_bytes():
+            raise InputError(
+                f"This simulation needs about {needed / 2**30:.1f} GiB of memory, more than is free."
+            )
+        keyrings = _keyrings(job)
+        self.conducts: list[Conduct] = [
+            # A behaviour keeps state, and a job may be run more than once.
+            conduct_for(
+                build_node(job.rules, job.place(node), job.values[:, node], keyring),
+                copy.deepcopy(job.planned(node)),
+            )
+            for node, keyring in enumerate(keyrings)
+        ]
+        self._recorders = [Recorder(conduct, job.tracing) for conduct in self.conducts]
+
+    def run(self, cancelled: threading.Event | None = None) -> None:
+        ledger = self._ledger
+        ledger.start(dict.fromkeys(range(len(self.conducts)), os.getpid()))
+        # The nodes make no cycles of garbage, and the collector's passes would grow with their number.
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            while not (cancelled and cancelled.is_set()):
+                if not self.step():
+                    stranded = ledger.unsettled()
+                    if not stranded:
+                        return
+                    for node in stranded:
+                        self.conducts[node].node.wake()
+        except BehaviourError as error:
+            raise ClusterError(f"{error}.") from error
+        finally:
+            if collecting:
+                gc.enable()
+            for node, recorder in enumerate(self._recorders):
+                if self.conducts[node].node.story and not ledger.is_out(node):
+                    ledger.take(node, recorder.report())
+
+    def step(self) -> bool:
+        """One round at every node that has something to send. False if none has."""
+        ledger = self._ledger
+        speakers = [at for at, each in enumerate(self.conducts) if each.node.story and not ledger.is_out(at)]
+        mail: _Mail = defaultdict(dict)
+        # The list grows as messages wake resting nodes.
+        for speaker in speakers:
+            self._speak(speaker, mail, speakers)
+        for at, speaker in enumerate(speakers):
+            node, recorder = self.conducts[speaker].node, self._recorders[speaker]
+            if not ledger.is_out(speaker):
+                recorder.record(len(node.recipients), node.advance(mail.pop(speaker, {})))
+            if at == 0 or recorder.urgent:
+                ledger.take(speaker, recorder.report())
+        return bool(speakers)
+
+    def _speak(self, speaker: int, mail: _Mail, speakers: list[int]) -> None:
+        conduct, ledger = self.conducts[speaker], self._ledger
+        round_, unheard = conduct.node.round, conduct.severed(conduct.node.round)
+        for mishap in conduct.mishaps():
+            if mishap.kind in ("crash", "freeze"):
+                ledger.gone.add(speaker)
+                return
+            if mishap.seconds >= self._job.settings.timeout:
+                unheard = conduct.node.recipients
+        speech = conduct.speak()
+        for neighbour in conduct.node.recipients:
+            message = speech if isinstance(speech, Round) else _as_received(speech[neighbour], round_)
+            other = self.conducts[neighbour].node
+            if message is None or neighbour in unheard or other.round != round_:
+                continue
+            mail[neighbour][speaker] = message
+            if (
+                other.story is None
+                and speaker in other.links
+                and not ledger.is_out(neighbour)
+                and other.is_woken_by(message)
+            ):
+                other.wake()
+                speakers.append(neighbour)
+
+
+def _as_received(said: Round | bytes | None, round_: int) -> Round | Malformed | None:
+    """What a faulty node sends goes through the codec, as it would on a wire."""
+    if said is None:
+        return None
+    try:
+        _, message = decode(said if isinstance(said, bytes) else encode(said))
+    except VersionError:
+        return None
+    except ProtocolError as error:
+        return Malformed(str(error))
+    return message if isinstance(message, Round) and message.story.round == round_ else None
+
+
+def _keyrings(job: Job) -> list[Keyring | None]:
+    nodes = range(job.network.size)
+    if job.rules.detect != "signed":
+        return [None for _ in nodes]
+    seeds = [secrets.token_bytes(SEED_BYTES) for _ in nodes]
+    publics = [Signer(seed).public for seed in seeds]
+    return [
+        Keyring(seeds[node], {each: publics[each] for each in job.within_two_links(node)}, b"")
+        for node in nodes
+    ]
