@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import os
 import threading
-from collections.abc import Coroutine, Iterator, Sequence
+from collections.abc import Coroutine, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from orchestrator import outcome
@@ -14,33 +16,61 @@ from orchestrator.job import Job, prepare
 from orchestrator.ledger import Ledger
 from orchestrator.observer import Observer
 from orchestrator.result import Result
+from orchestrator.runfolder import RunFolder, is_run_folder, open_run, prepare_again
 from orchestrator.settings import Settings
 
 
 def run(graph: Any, values: Any = None, **options: Any) -> Result:
     """Average `values` over `graph`, with one process for each node.
 
-    `graph` is a networkx graph, a path, a built-in name or a generator. `values` is a mapping, an array or
-    a path, or a list of mappings or paths for several cycles. The options are the fields of Settings, and
-    `trace` and `observers`. Raises InputError for bad input and ClusterError if the cluster fails.
+    `graph` is a networkx graph, a path, a built-in name, a generator, or a run folder to repeat. `values` is
+    a mapping, an array or a path, or a list of mappings or paths for several cycles. The options are the
+    fields of Settings, and `out`, `overwrite`, `trace` and `observers`. Raises InputError for bad input and
+    ClusterError if the cluster fails.
     """
-    return execute(*_request(graph, values, options, averaging=True))
+    return execute(*request(graph, values, options, averaging=True))
 
 
 async def run_async(graph: Any, values: Any = None, **options: Any) -> Result:
     """`run` for asyncio programs. Cancelling it ends the cluster."""
-    return await execute_async(*await asyncio.to_thread(_request, graph, values, options, averaging=True))
+    return await execute_async(*await asyncio.to_thread(request, graph, values, options, averaging=True))
 
 
 def weights(graph: Any, **options: Any) -> Result:
     """Let the nodes only select their link weights. `result.matrix()` gives W."""
-    return execute(*_request(graph, None, options, averaging=False))
+    return execute(*request(graph, None, options, averaging=False))
 
 
-def _request(graph: Any, values: Any, options: dict[str, Any], averaging: bool) -> tuple[Job, list[Observer]]:
+def request(
+    graph: Any, values: Any, options: Mapping[str, Any], averaging: bool
+) -> tuple[Job, list[Observer]]:
+    """Read and check all that a call or a command asks for. Nothing is started or written yet."""
+    options = dict(options)
     observers = list(options.pop("observers", ()))
+    out, overwrite = options.pop("out", None), bool(options.pop("overwrite", False))
+    if overwrite and out is None:
+        raise InputError("--overwrite is for the run folder. Give --out DIR too, or leave it out.")
+    folder = None if out is None else RunFolder(out, overwrite=overwrite)
+    if folder:
+        # First, so that an event is on disk before anyone sees it, and whatever other observers do.
+        observers.insert(0, folder)
     tracing = bool(options.pop("trace", False)) or any(observer.needs_trace for observer in observers)
-    return prepare(graph, values, Settings.of(options), averaging=averaging, tracing=tracing), observers
+    label, seeded = graph_label(graph), values is None
+    if is_run_folder(graph):
+        saved = open_run(graph)
+        label, seeded = saved.manifest.graph, seeded and saved.manifest.seeded
+        job = prepare_again(saved, values, options, averaging=averaging, tracing=tracing)
+    else:
+        job = prepare(graph, values, Settings.of(options), averaging=averaging, tracing=tracing)
+    if folder:
+        folder.graph, folder.seeded = label, seeded
+    return job, observers
+
+
+def graph_label(graph: Any) -> str:
+    """A title for pictures. Of a path only the last part, since they get passed on."""
+    name = Path(graph).name if isinstance(graph, str | os.PathLike) else getattr(graph, "name", None)
+    return name if isinstance(name, str) and name else "network"
 
 
 def execute(job: Job, observers: Sequence[Observer] = ()) -> Result:
@@ -77,9 +107,15 @@ def _observed(job: Job, observers: Sequence[Observer]) -> Iterator[Ledger]:
     for observer in observers:
         observer.prepared(job)
     ledger = Ledger(job, observers)
+    folders = [observer for observer in observers if isinstance(observer, RunFolder)]
+    for folder in folders:
+        folder.follow(ledger)
     try:
         yield ledger
     except (KeyboardInterrupt, asyncio.CancelledError, ClusterError, InputError) as error:
+        if isinstance(error, InputError) and not ledger.pids:
+            for folder in folders:
+                folder.withdraw()
         _published(outcome.interrupted(ledger, str(error) or "the run was interrupted"), observers)
         raise
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import run, terminal
+from orchestrator.cli import compare, report, reproduce, run, terminal
 from orchestrator.errors import ClusterError, InputError
 from protocol.control import PACKAGE_VERSION
 
@@ -19,6 +19,9 @@ app = typer.Typer(
 )
 app.command()(run.run)
 app.command()(run.weights)
+app.command()(compare.compare)
+app.command()(report.report)
+app.command()(reproduce.reproduce)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,87 @@
+"""`schatten compare`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from orchestrator import api
+from orchestrator import compare as comparing
+from orchestrator.cli import terminal
+from orchestrator.cli.options import GRAPH, VALUES, GraphArgument, JsonOption, with_settings
+from orchestrator.cli.run import ValuesOption, typed_options
+from orchestrator.compare import Comparison, Row
+from orchestrator.inputs.wording import counted
+from orchestrator.settings import Settings
+
+_TUNING = ("p", "init", "step", "weight_tolerance", "guard", "schedule", "tolerance", "detect", "max_rounds")
+
+
+@with_settings((*GRAPH, *VALUES, *_TUNING))
+def compare(
+    context: typer.Context,
+    graph: GraphArgument,
+    settings: Settings,
+    values: ValuesOption = None,
+    engine: Annotated[
+        Literal["simulator", "processes"], typer.Option(help="The figures are the same on both.")
+    ] = "simulator",
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw them, as .png, .svg or .pdf.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run every method, with and without acceleration: μ, rounds, messages.
+
+    \b
+    Examples:
+      schatten compare florentine
+      schatten compare grid:4x4 -p 8 --plot methods.png
+    """
+    if plot:
+        comparing.check_plot_target(plot)
+    options = {**typed_options(context, settings), "engine": engine, "method": "schatten", "faults": ()}
+    job, _ = api.request(graph, values or None, options, averaging=True)
+    errors = terminal.console(stderr=True)
+    for note in job.notes:
+        errors.print(terminal.text(f"note: {note}"))
+    if errors.is_terminal:
+        with errors.status("") as status:
+            comparison = comparing.compare(
+                job, lambda method, fast: status.update(f"running {method}{', accelerated' * fast}")
+            )
+    else:
+        comparison = comparing.compare(job)
+    if as_json:
+        terminal.print_json(comparison.to_json())
+    else:
+        _show(comparison)
+    if plot:
+        comparing.plot(comparison, api.graph_label(graph), plot)
+        errors.print(terminal.text(f"Wrote {plot}"))
+    raise typer.Exit(any(row.status != "converged" for row in comparison.rows))
+
+
+def _cells(row: Row) -> list[str]:
+    rounds = f"{row.rounds:,}" + ("" if row.status == "converged" else f" ({row.status})")
+    return ["-" if row.mu is None else f"{row.mu:.5f}", rounds, f"{row.messages:,}"]
+
+
+def _show(comparison: Comparison) -> None:
+    from rich.table import Table
+
+    console = terminal.console()
+    size = f"{counted(comparison.nodes, 'node')}, {counted(comparison.links, 'link')}"
+    console.print(f"{size}; to a certified {comparison.tolerance:g} of the values' range")
+    table = Table(box=None, pad_edge=False)
+    table.add_column("\nmethod")
+    for half in ("plain", "accelerated"):
+        for heading in (f"{half}\nμ", "\nrounds", "\nmessages"):
+            table.add_column(heading, justify="right")
+    for label, slow, fast in comparison.by_method():
+        table.add_row(label, *_cells(slow), *_cells(fast))
+    # A narrow terminal may wrap the lines, but no figure is cut short.
+    console.width = max(console.width, 200)
+    console.print(table)
+    for method, reason in comparison.unavailable.items():
+        console.print(terminal.text(f"No row for {method}: {reason}"))
