@@ -4,36 +4,23 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from orchestrator.errors import InputError
 from orchestrator.inputs import titles
 from orchestrator.inputs.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.edge_layout import FRACTION, SAY_HEADER, Layout, find_layout
 from orchestrator.inputs.numerals import is_number, whole
-from orchestrator.inputs.tables import SPACES, Row, Table, cell_at, find_columns, is_underline
+from orchestrator.inputs.tables import SPACES, Row, Table, cell_at
 from orchestrator.inputs.wording import counted, listed, quoted
 
-_TITLE_ROWS_MAX = 30
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?")
-_SAY_HEADER = "Give --graph-header to skip it, or --no-graph-header if it is a link."
 _SAY_POSITIONS = "For positions give --radius; for links give --graph-format edges."
-
-
-@dataclass
-class _Layout:
-    first_line: int
-    columns: tuple[int, int]
-    header: list[str] = field(default_factory=list)
-    settled: bool = False
-    """The user or the titles said which columns hold the ends."""
-    notes: list[str] = field(default_factory=list)
 
 
 def read_edges(table: Table, *, header: bool | None, columns: Sequence[str] | None, declared: bool) -> Draft:
     """`declared`: the user said that this is an edge list, so other readings need no ruling out."""
-    layout = _layout(table, header, columns)
+    layout = find_layout(table, header, columns)
     style = " ".join(next(table.comments(), (0, []))[1]).lower().lstrip("%# ")
     two_sided = bool(re.match(r"bip \w", style))
     found = Collector(table.label, "line" if table.delimiter else "row")
@@ -43,7 +30,8 @@ def read_edges(table: Table, *, header: bool | None, columns: Sequence[str] | No
         if len(cells) < needed or not cells[left] or not cells[right]:
             raise InputError(
                 f"{table.where(line)}: a link needs two names, in columns {left + 1} and {right + 1}, but "
-                f"this row has {listed(cells)}. Complete it, or make it a comment by starting it with '# '."
+                f"this row has {listed(cells)}. Complete it, or make it a comment by starting it with '# '. "
+                "If each row lists a node's neighbours, give --graph-format adjacency-list."
             )
         if two_sided:
             found.link("L" + cells[left], "R" + cells[right], line)
@@ -75,152 +63,14 @@ def read_adjacency_list(table: Table, *, header: bool | None) -> Draft:
     return found.draft()
 
 
-def _layout(table: Table, header: bool | None, columns: Sequence[str] | None) -> _Layout:
-    head = table.head
-    if not head:
-        raise InputError(f"{table.label} has only comments and blank lines. Give it one link per line.")
-    start, has_header = _find_start(table, header)
-    titled = head[start - 1][1] if has_header else []
-    below = list(itertools.dropwhile(lambda row: has_header and is_underline(row[1]), head[start:]))
-    first_line = below[0][0] if below else head[-1][0] + 1
-    body = [cells for _, cells in below]
-    width = max(map(len, body), default=2)
-    if len(titled) > 1 and table.delimiter != "," and _has_row_names(titled, body):
-        _rule_out_untitled_weights(table, titled, body, columns)
-        titled = ["", *titled]
-    layout = _Layout(first_line, (0, 1), titled)
-    if start > has_header:
-        skipped = counted(start - has_header, "line")
-        layout.notes.append(
-            f"{table.label}: skipped {skipped} of title, from {quoted(' '.join(head[0][1]))}."
-        )
-    named = titled or table.commented_header(first_line)
-    # Titles with spaces in a table split at spaces no longer stand above their columns.
-    usable = len(named) == width or (bool(titled) and table.delimiter != SPACES)
-    ends = (titles.link_columns(named) or titles.twin_columns(titled)) if usable else None
-    if columns is not None:
-        if len(columns) != 2:
-            raise InputError(
-                "For an edge list, --graph-columns takes the two columns that hold a link's ends."
-            )
-        left, right = find_columns(columns, named if usable else [], width, table.label, "--graph-columns")
-        ends = (left, right)
-    if ends is not None:
-        layout.columns, layout.settled = (ends[0], ends[1]), True
-        return layout
-    filled = [column for column in range(min(width, 100)) if any(cell_at(cells, column) for cells in body)]
-    if titled and len(filled) > 2 and titles.is_row_number_title(cell_at(titled, filled[0])):
-        _check_row_numbers(table, titled, body, filled[0])
-        del filled[0]
-    if len(filled) >= 2:
-        layout.columns = (filled[0], filled[1])
-    if titled and header is None:
-        layout.notes.append(
-            f"{table.where(head[start - 1][0])}: took "
-            f"{listed([cell_at(titled, c) for c in layout.columns])} as the titles of a link's ends. "
-            "Otherwise give --no-graph-header or --graph-columns."
-        )
-    return layout
-
-
-def _has_row_names(titled: list[str], body: list[list[str]]) -> bool:
-    """R numbers the rows, and gives that column no title."""
-    numbered = all(len(cells) == len(titled) + 1 and cells[0] == str(n) for n, cells in enumerate(body, 1))
-    return numbered and len(body) > 1 and not any(_FRACTION.fullmatch(cells[2]) for cells in body)
-
-
-def _rule_out_untitled_weights(
-    table: Table, titled: list[str], body: list[list[str]], columns: Sequence[str] | None
-) -> None:
-    if columns is None and all(is_number(cells[-1]) for cells in body):
-        raise InputError(
-            f"{table.label} has one column more than the titles {listed(titled)}: row numbers first, or "
-            "weights last. Give --graph-columns 2,3 or --graph-columns 1,2."
-        )
-
-
-def _check_row_numbers(table: Table, titled: list[str], body: list[list[str]], column: int) -> None:
-    cells = [cell_at(row, column) for row in body]
-    if cell_at(titled, column) and len(set(cells)) < len(cells):
-        raise InputError(
-            f"{table.label}: the titles {listed(titled)} do not say which columns hold a link's ends. "
-            "Name those two with --graph-columns."
-        )
-
-
-def _find_start(table: Table, header: bool | None) -> tuple[int, bool]:
-    """The place in the head of the first link, and whether the row above it is a header."""
-    rows = [cells for _, cells in table.head]
-    top = rows[:_TITLE_ROWS_MAX]
-    start = next((place for place, cells in enumerate(top) if sum(map(bool, cells)) > 1), 0)
-    if header is False:
-        return start, False
-    for place in range(start, len(top)):
-        if _is_known_header(table, place) and not any(_is_link(table, each) for each in range(start, place)):
-            return place + 1, True
-    first = start
-    while first < min(len(top), len(rows) - 1) and _stands_out(table, first) and not _is_link(table, first):
-        ends = list(filter(None, rows[first]))[:2]
-        if header is None and not _is_too_long(table, rows[first]) and _recurs(table, first, ends):
-            raise InputError(
-                f"{table.where(table.head[first][0])}: {listed(rows[first])} could be a title. {_SAY_HEADER}"
-            )
-        first += 1
-    # pandas leaves the title of its index empty.
-    if first == start and not rows[start][0] and len(rows) > start + 1 and rows[start + 1][0]:
-        first += 1
-    if first > start:
-        return first, True
-    return (start + 1, True) if header else (start, False)
-
-
-def _stands_out(table: Table, place: int) -> bool:
-    """Whether a row has words above columns of numbers, or more words than a link has."""
-    cells, sample = table.head[place][1], table.body_sample
-    return _is_too_long(table, cells) or any(
-        cell and not is_number(cell) and all(is_number(cell_at(row, column)) for row in sample)
-        for column, cell in enumerate(cells[:100])
-    )
-
-
-def _is_too_long(table: Table, cells: list[str]) -> bool:
-    return table.delimiter == SPACES and len(cells) > max(map(len, table.body_sample)) + 1
-
-
-def _is_known_header(table: Table, place: int) -> bool:
-    cells = table.head[place][1]
-    if ends := titles.link_columns(cells):
-        return not _recurs(table, place, [cells[column] for column in ends])
-    if twins := titles.twin_columns(cells):
-        others = (cell for _, row in table.head if row != cells for cell in row[:10])
-        return not any(titles.has_stem(cell, twins[2]) for cell in others)
-    return False
-
-
-def _is_link(table: Table, place: int) -> bool:
-    """Whether a row near the top is surely a link: two numbers, or a name that comes back."""
-    cells = list(filter(None, table.head[place][1]))
-    if len(cells) < 2:
-        return False
-    words = [cell for cell in cells[:2] if not is_number(cell)]
-    return not words or _recurs(table, place, words)
-
-
-def _recurs(table: Table, place: int, names: list[str]) -> bool:
-    """Whether any of these cells stands in a later row that is not a copy of this one."""
-    line, own = table.head[place]
-    wanted = set(names)
-    return any(not wanted.isdisjoint(cells) and cells != own for _, cells in table.rows_from(line + 1))
-
-
-def _rule_out_other_tables(table: Table, layout: _Layout, sample: list[Row], found: Collector) -> None:
+def _rule_out_other_tables(table: Table, layout: Layout, sample: list[Row], found: Collector) -> None:
     left, right = layout.columns
     named = layout.header or table.commented_header(layout.first_line)
     if titles.coordinate_columns(named) and all(is_number(cells[right]) for _, cells in sample):
         raise InputError(f"{table.label} has the columns {listed(named)}, like positions. {_SAY_POSITIONS}")
     for line, cells in sample:
         end = cells[right]
-        if _FRACTION.fullmatch(end) and whole(end) is None and not _is_source_too(end, found):
+        if FRACTION.fullmatch(end) and whole(end) is None and not _is_source_too(end, found):
             raise InputError(
                 f"{table.where(line)}: {quoted(end)} looks like a coordinate or a reading, not a node. "
                 + _SAY_POSITIONS
@@ -245,7 +95,7 @@ def _is_source_too(name: str, found: Collector) -> bool:
     return bool((np.frombuffer(found.ends, dtype=np.int64)[::2] == found.numbers[name]).any())
 
 
-def _rule_out_further_names(table: Table, layout: _Layout, sample: list[Row], found: Collector) -> None:
+def _rule_out_further_names(table: Table, layout: Layout, sample: list[Row], found: Collector) -> None:
     """Cells after the second may be neighbours, the true second end, or the rest of a name."""
     right = layout.columns[1]
     extras = [(line, cell) for line, cells in sample for cell in cells[right + 1 :] if cell]
@@ -285,11 +135,11 @@ def _rule_out_count_line(table: Table, first: Row, found: Collector) -> None:
     if links > 3 and [int(cell) for cell in cells] in ([nodes, links], [nodes, nodes, links]):
         raise InputError(
             f"{table.where(line)}: {quoted(' '.join(cells))} could be a link, or the counts of the {nodes:,} "
-            f"nodes and {links:,} links below it. {_SAY_HEADER}"
+            f"nodes and {links:,} links below it. {SAY_HEADER}"
         )
 
 
-def _review_comments(table: Table, layout: _Layout, found: Collector) -> list[str]:
+def _review_comments(table: Table, layout: Layout, found: Collector) -> list[str]:
     """`#a b` is a link that someone switched off, or a link of the node `#a`."""
     left, right = layout.columns
     widest = max(len(cells) for _, cells in table.head)
@@ -324,11 +174,11 @@ def _merge_number_spellings(found: Collector) -> Collector:
     return merged
 
 
-def _says_directed(layout: _Layout, sample: list[Row]) -> bool:
+def _says_directed(layout: Layout, sample: list[Row]) -> bool:
     return bool(layout.header) and any(cell.lower() == "directed" for _, row in sample for cell in row[2:20])
 
 
-def _has_weights(layout: _Layout, sample: list[Row]) -> bool:
+def _has_weights(layout: Layout, sample: list[Row]) -> bool:
     if any(map(titles.is_weight_title, layout.header)):
         return True
     return any(is_number(cell) for _, cells in sample for cell in cells[max(layout.columns) + 1 :][:20])
@@ -346,7 +196,7 @@ def _review_case(draft: Draft) -> list[str]:
     return []
 
 
-def _doubt(draft: Draft, layout: _Layout, sample: list[Row], found: Collector, header: bool | None) -> str:
+def _doubt(draft: Draft, layout: Layout, sample: list[Row], found: Collector, header: bool | None) -> str:
     """What else the table could be, if as an edge list it is disconnected."""
     if layout.settled or not sample:
         return ""

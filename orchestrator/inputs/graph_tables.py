@@ -20,7 +20,7 @@ _TAG = re.compile(r"[#%]\w")
 _DATA_LINE = re.compile(r"^[ \t]*+[^\s#%,;]", re.MULTILINE)
 
 
-def split_graph_text(text: str, label: str) -> tuple[Table, bool]:
+def split_graph_text(text: str, label: str, kind: str | None) -> tuple[Table, bool]:
     """The table, and whether networkx's attributes, which it leaves out, had weights."""
     if text.count("\n") > limits.LINKS_MAX:
         # Counting lines is far quicker than reading them. One of them may be a header.
@@ -28,9 +28,10 @@ def split_graph_text(text: str, label: str) -> tuple[Table, bool]:
     weighted = "{" in text and "'weight':" in text
     if "{" in text:
         text = _ATTRIBUTES.sub("", text)
-    table = _likeliest(readings(text, label))
+    positions, ragged = kind == "positions", kind == "adjacency-list"
+    table = _likeliest(readings(text, label, ragged=ragged), positions)
     if _MARKED_NAME.search(text) and (names := _marked_names(table)):
-        table = _likeliest(readings(text, label, names))
+        table = _likeliest(readings(text, label, names, ragged=ragged), positions)
     return table, weighted
 
 
@@ -55,7 +56,7 @@ def read_table(
     return read_edges(table, header=header, columns=columns, declared=kind == "edges")
 
 
-def _likeliest(tables: list[Table]) -> Table:
+def _likeliest(tables: list[Table], positions: bool) -> Table:
     for table in tables:
         top = [cells for _, cells in table.head[:_TITLE_ROWS_MAX]]
         if table.delimiter != SPACES and any(
@@ -63,6 +64,11 @@ def _likeliest(tables: list[Table]) -> Table:
         ):
             return table
     table, spaced = tables[0], tables[-1]
+    if not positions:
+        # A remark or a name may hold another separator.
+        others = (each for each in tables if each.delimiter != SPACES and _chains(each))
+        is_numeric = all(is_number(cell) for cells in table.body_sample for cell in cells[1:] if cell)
+        table = table if is_numeric else next(others, table)
     if spaced.delimiter != SPACES or not spaced.head:
         return table
     words = [cell for cells in spaced.body_sample for cell in cells]
@@ -80,6 +86,12 @@ def _likeliest(tables: list[Table]) -> Table:
         even = len({len(cells) for _, cells in spaced.head}) == 1
         return spaced if (numbers and has_spaces and not has_gaps) or (ragged and even) else table
     return table
+
+
+def _chains(table: Table) -> bool:
+    """Whether, split this way, the first two columns have a cell in common, as links and matrices do."""
+    firsts = {cells[0] for _, cells in table.head}
+    return any(cells[1] in firsts for _, cells in table.head if len(cells) > 1 and cells[1])
 
 
 def _marked_names(table: Table) -> set[str]:

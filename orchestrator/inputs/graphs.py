@@ -123,7 +123,7 @@ def _from_file(file: File, options: _Options) -> Draft:
             limits.check_size(file.label, links=text.content.count(link_mark))
         draft = reader(text.content, file.label)
     else:
-        table, weighted = split_graph_text(text.content, file.label)
+        table, weighted = split_graph_text(text.content, file.label, "positions" if options.radius else kind)
         draft = _from_table(table, kind, options)
         draft.weighted |= weighted
     if text.guessed:

@@ -12,7 +12,7 @@ from orchestrator.errors import InputError
 from orchestrator.inputs import limits, titles
 from orchestrator.inputs.draft import Collector, Draft, tidy_name
 from orchestrator.inputs.numerals import is_number, is_zero, whole
-from orchestrator.inputs.tables import Row, Table
+from orchestrator.inputs.tables import Row, Table, cell_at
 from orchestrator.inputs.wording import counted, quoted, suggestion
 
 _TITLE_ROWS_MAX = 30
@@ -80,6 +80,10 @@ def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> 
     if header or not _are_entries(top[1:]):
         return None
     starts, width = [cells[0] for cells in everything], max(map(len, everything))
+    # Rows of any length, each begun by its own number, are an adjacency list.
+    ragged = any(len(cells) not in (width, row + 1) for row, cells in enumerate(everything))
+    if ragged and len(set(starts)) == len(starts) and not any("" in cells for cells in everything):
+        return None
     if width == count and _are_entries(starts):
         return Shape(count, rows[0][0], None, False, indent)
     if width == count + 1 and len(set(starts)) == len(starts):
@@ -109,9 +113,12 @@ def is_matrix(table: Table, shape: Shape | None) -> bool:
     if shape is None:
         return _is_damaged_matrix(table)
     labels = shape.column_labels
-    if labels is not None and titles.link_columns(labels) and not shape.has_row_labels:
-        return False
     rows = [cells for line, cells in table.head if line >= shape.first_line]
+    if labels is not None and titles.link_columns(labels) and not shape.has_row_labels:
+        # Nodes may be called u and v, but a list of links does not have zeros down its diagonal.
+        diagonal = [cell_at(cells, shape.indent + row) for row, cells in enumerate(rows)]
+        if any(map(_is_link, diagonal)) or (shape.size == 2 and len(labels[0]) > 1):
+            return False
     if labels is None and not shape.has_row_labels and shape.size > 3:
         _rule_out_numbered_sides(table, [cells[shape.indent :] for cells in rows])
     if shape.size >= _SURELY_WIDE or (labels is not None and shape.has_row_labels):

@@ -29,7 +29,8 @@ _SMALL_WHOLE = re.compile(r"[-+]?[1-9]\d{0,2}")
 _WHOLE_AS_FLOAT = re.compile(r"-?\d{1,15}\.0+|-?\d\.\d{1,20}[eE]\+\d\d")
 # A reading gone wrong, as opposed to a remark or a date: a gap, an error code, a number with a unit.
 _SPOILT = re.compile(
-    r"[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|[-–—?]+|#[A-Z/0]+[!?]?|[^\w\s]{0,2} ?\d[\d.,_ ]*+[^\d]{0,8}",
+    r"[-+]?(?:nan|inf|infinity|∞)|n/?a|null|none|[-–—?]+|#[A-Z/0]+[!?]?|"
+    r"(?!\d+\.\d+\.\d+)[^\w\s]{0,2} ?\d[\d.,_ ]*+[^\d]{0,8}",
     re.IGNORECASE,
 )
 _MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
@@ -120,7 +121,7 @@ def infer_mark(
         if (seen := doubtful.get(_OTHER[mark])) is None:
             return mark, []
         # Thousands beside decimals are common, but so is one cell typed with the other mark.
-        if not any(other in proof[mark].cell for other in _OTHER[mark]):
+        if _OTHER[mark] not in proof[mark].cell:
             raise _ambiguous(seen, remedy)
         return mark, []
     if not doubtful or (list(doubtful) == ["."] and not semicolons):
@@ -129,7 +130,7 @@ def infer_mark(
     if not semicolons or small_wholes or len(doubtful) == 2:
         raise _ambiguous(seen, remedy)
     return mark, [
-        f"{seen.place}: read {quoted(seen.cell)} as {parse(seen.cell, mark):g}. Otherwise: {remedy}"
+        f"{seen.place}: read {quoted(seen.cell)} as {parse(seen.cell, mark):g}. That is a guess. {remedy}"
     ]
 
 

@@ -10,7 +10,8 @@ from orchestrator.inputs.draft import Collector, Draft, tidy_name
 from orchestrator.inputs.numerals import is_number, is_zero, parse
 from orchestrator.inputs.wording import quoted
 
-_WORD = re.compile(r'"((?:[^"\\]++|\\"(?=.*")|\\)*+)"(?!\S)|(\S+)')
+_WORD = re.compile(r'"((?:[^"\\]++|\\"(?=[^"]*+")|\\)*+)"(?!\S)|(\S+)')
+_DATA_LINE = re.compile(r"^[ \t]*+\d", re.MULTILINE)
 _SECTION = re.compile(r"\*\s*(\w*)(.*)")
 _LINK_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 _OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -18,6 +19,9 @@ _STYLE_WORDS = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "ic",
 
 
 def read_pajek(text: str, label: str) -> Draft:
+    if text.count("\n") > limits.LINKS_MAX + limits.NODES_MAX:
+        # Counting lines is far quicker than reading them.
+        limits.check_size(label, links=sum(1 for _ in _DATA_LINE.finditer(text)) - limits.NODES_MAX)
     reader = _Reader(Collector(label))
     for line, content in enumerate(io.BytesIO(text.encode(errors="replace")), 1):
         stripped = content.decode().strip()

@@ -32,8 +32,9 @@ def read_positions(
     elif len(named) != width and (table.delimiter == SPACES or not titled):
         named = []
     name_column, axes, notes = _choose_columns(table, named, body, columns)
-    if start > bool(titled):
-        notes.append(f"{table.label}: skipped {counted(start - bool(titled), 'line')} of title.")
+    if start > _is_header(titled):
+        skipped, first = counted(start, "line"), quoted(" ".join(table.head[0][1]))
+        notes.append(f"{table.label}: skipped {skipped} above the positions, from {first}.")
 
     # A number past the last column is a name's last word, or the decimals after a comma.
     last = len(named) if named and table.delimiter == "," else max(width, len(named))
@@ -163,6 +164,11 @@ def _choose_columns(
         raise InputError(
             f"{table.label} has {counted(len(axes), 'column')} of numbers after the first, and no titles x "
             "and y. " + _SAY_COLUMNS
+        )
+    if table.delimiter == SPACES and axes[0] > 1 and not named:
+        raise InputError(
+            f"{table.label}: words stand between the names and the numbers. Put names with spaces in "
+            f"quotes. {_SAY_COLUMNS}"
         )
     firsts = [cell_at(cells, filled[0]) for cells in body]
     if all(map(is_number, firsts)) and not all(cell.isdecimal() or whole(cell) for cell in firsts):

@@ -25,6 +25,7 @@ _HEAD_CELLS = 200_000
 _COMMENT_MARKS = ("#", "%", "//")
 _DECLARED = re.compile(r'\s*"?sep=([^\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SPECIAL = re.compile("[\"'“„(#]")
+_CLOSING_QUOTE = re.compile(r'[^"\n]*+"')
 _REMARK = re.compile(r"\s#")
 
 
@@ -111,10 +112,11 @@ def find_columns(
     return found
 
 
-def readings(text: str, label: str, names: Container[str] = ()) -> list[Table]:
+def readings(text: str, label: str, names: Container[str] = (), *, ragged: bool = False) -> list[Table]:
     """The text under each separator that fits, likeliest first and spaces last.
 
-    A cell in `names` is data even where it looks like a comment.
+    A cell in `names` is data even where it looks like a comment. In a `ragged` table most rows may
+    have one cell.
     """
     if declared := _DECLARED.match(text):
         blanked = "\n" * declared[0].count("\n") + text[declared.end() :]
@@ -135,7 +137,9 @@ def readings(text: str, label: str, names: Container[str] = ()) -> list[Table]:
         divided = sum(len(cells) > 1 and not cells[0].endswith((",", ";")) for cells in sample)
         if delimiter == SPACES:
             fitting += [table] if fitting or not errors else []
-        elif divided and 2 * divided >= len(sample):
+        elif (divided and 2 * divided >= len(sample)) or (
+            ragged and any(len(row[1]) > 1 for row in table.head)
+        ):
             aligned = delimiter == "\t" and _is_aligned(table)
             fitting.append(split(re.sub("\t+", "\t", text), label, "\t", names) if aligned else table)
     if not fitting:
@@ -170,6 +174,15 @@ def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     )
 
 
+@cache
+def _simply_quoted(delimiter: str) -> re.Pattern[str]:
+    """A row whose quotes protect nothing, and which is quicker to split without them."""
+    mark = re.escape(delimiter)
+    banned = r"\s,;" if delimiter == SPACES else mark
+    cell = rf"""(?:"[^"{banned}]++"|[^"'“„(#{banned}]++)"""
+    return re.compile(rf"{cell}(?:{mark}{cell})*+")
+
+
 @dataclass
 class _Splitter:
     text: str
@@ -180,6 +193,7 @@ class _Splitter:
 
     def rows(self) -> Iterator[Row]:
         text, start, line = self.text, 0, 0
+        simply_quoted = _simply_quoted(self.delimiter)
         while start < len(text):
             end = text.find("\n", start)
             end = len(text) if end < 0 else end
@@ -189,6 +203,8 @@ class _Splitter:
                 cells = self._plain_cells(content, line)
             elif self._is_comment(content, line):
                 cells = []
+            elif simply_quoted.fullmatch(content):
+                cells = self._plain_cells(content.replace('"', ""), line)
             else:
                 cells, end = self._quoted_cells(start, line)
                 line += text.count("\n", start, end)
@@ -228,7 +244,7 @@ class _Splitter:
             cell, start, remark = match[match.lastindex or 4], match.end(), False
             if match.lastindex == 4:
                 cell = cell.strip()
-                if cell.startswith('"') and '"' not in self._rest_of_line(match.start(4) + 1):
+                if cell.startswith('"') and not _CLOSING_QUOTE.match(text, match.start(4) + 1):
                     raise InputError(
                         f"{self.label}, line {line}: the quote in {quoted(cell)} is never closed. Close it."
                     )
@@ -247,11 +263,8 @@ class _Splitter:
             start += not spaces
         while cells and not cells[-1]:
             cells.pop()
-        return cells, start + len(self._rest_of_line(start))
-
-    def _rest_of_line(self, start: int) -> str:
-        end = self.text.find("\n", start)
-        return self.text[start : end if end >= 0 else None]
+        end = text.find("\n", start)
+        return cells, len(text) if end < 0 else end
 
     def _without_remark(self, cell: str, column: int, line: int) -> tuple[str, bool]:
         """A comment may end a row. `#2`, `Room #2` and `Room # 2` are names."""

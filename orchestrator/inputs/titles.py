@@ -25,6 +25,7 @@ _END_PAIRS = [
 _ENDS = [tuple(re.compile(f"{_NOUN}(?:{words}){_NOUN}") for words in pair) for pair in _END_PAIRS]
 _NAME = re.compile(r"(?:node|vertex|sensor|mote|station|device|host|agent|site)?(?:name|id|label|key)?s?")
 _ROW_NUMBER = re.compile(r"|unnamed0|(?:edge|link|row)?(?:id|index|no|nr|number)|edge|link|row")
+_REMARK = re.compile(r"(?:note|comment|remark|description|unit|date|time|timestamp|datetime|year)s?")
 _COORDINATE = r"(?:pos|position|loc|location|coord|coordinate)?"
 _AXES = [
     re.compile(rf"{_COORDINATE}(?:{words}){_COORDINATE}(?:m|km|cm|mm|ft|deg)?")
@@ -79,6 +80,11 @@ def is_name_title(title: str) -> bool:
 
 def is_row_number_title(title: str) -> bool:
     return bool(_ROW_NUMBER.fullmatch(_bare(title)))
+
+
+def is_remark_title(title: str) -> bool:
+    """Whether a column says something about a row, as opposed to holding its subject."""
+    return bool(_REMARK.fullmatch(_bare(title)))
 
 
 def is_weight_title(title: str) -> bool:

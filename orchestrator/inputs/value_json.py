@@ -61,7 +61,12 @@ def _unwrap(document: Any, names: Names) -> Any:
             isinstance(document[key], dict | list) and (key == "index" or titles.is_name_title(key))
             for key in document.keys() - inner[:1]
         )
-        if inner and not beside:
+        listing = next((key for key in document if _lists_names(key, document[key], names)), None)
+        if inner and listing not in (None, inner[0]) and len(document[listing]) == len(document[inner[0]]):
+            return [
+                [str(name), value] for name, value in zip(document[listing], document[inner[0]], strict=True)
+            ]
+        if inner and not beside and listing is None:
             document = document[inner[0]]
         elif all(isinstance(part, dict) for part in parts) and (
             any(map(titles.is_name_title, document)) or any(key in names for key in parts[0])
@@ -76,6 +81,15 @@ def _unwrap(document: Any, names: Names) -> Any:
         else:
             break
     return document
+
+
+def _lists_names(key: str, part: Any, names: Names) -> bool:
+    if not isinstance(part, list) or not all(isinstance(each, str | int) for each in part):
+        return False
+    titled = key in ("index", "order") or titles.is_name_title(key)
+    return any((titled or isinstance(each, str)) and str(each) in names for each in part) and (
+        titled or key not in _WRAPPERS
+    )
 
 
 def _is_name(first: Any, names: Names) -> bool:

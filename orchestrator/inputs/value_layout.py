@@ -1,6 +1,5 @@
 """Where a table of values has its header, its names and its numbers."""
 
-import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -12,6 +11,7 @@ from orchestrator.inputs.tables import SPACES, Table, cell_at, find_columns, is_
 from orchestrator.inputs.wording import counted, listed, quoted
 
 _NAME_COLUMNS_SEARCHED = 50
+_IGNORED_SHOWN = 20
 
 
 @dataclass
@@ -70,6 +70,9 @@ def _name_column(table: Table, names: Names) -> int:
     def titled(column: int) -> bool:
         return any(titles.is_name_title(cell_at(cells, column)) for cells in top)
 
+    def numbering(column: int) -> bool:
+        return any(map(titles.is_row_number_title, filter(None, (cell_at(cells, column) for cells in top))))
+
     def wordy(column: int) -> bool:
         return any(cell and not is_reading(cell) for cell in (cell_at(cells, column) for cells in body))
 
@@ -79,7 +82,7 @@ def _name_column(table: Table, names: Names) -> int:
     first = filled[0]
     good = [column for column in filled if matches[column] and 2 * matches[column] >= max(matches)]
     if convincing := [column for column in good if titled(column) or wordy(column)]:
-        return max(convincing, key=lambda column: (matches[column], titled(column)))
+        return max(convincing, key=lambda column: (matches[column], titled(column), not numbering(column)))
     # pandas writes its row numbers first, under an empty title. Names may follow, or those are the names.
     untitled = any(len(cells) > first + 2 and not cells[first] and cells[first + 1] for cells in top[:1])
     if untitled and first not in good and first + 1 in good:
@@ -154,27 +157,18 @@ def value_columns(table: Table, layout: Layout, columns: Sequence[str] | None) -
                 "values."
             )
         return [column for column in chosen if column != layout.name_column]
-    numeric: set[int] = set()
-    undecided: list[int] = []
-    seen = 0
-    for _, cells in table.rows_from(layout.first_line):
-        if cells == layout.header:
-            continue
-        undecided += [column for column in range(seen, len(cells)) if column != layout.name_column]
-        seen = max(seen, len(cells))
-        # Rows are short in general, so the search ends at this row's last cell.
-        reached = bisect.bisect_left(undecided, len(cells))
-        if found := [column for column in undecided[:reached] if is_reading(cells[column])]:
-            numeric.update(found)
-            undecided = [column for column in undecided if column not in numeric]
-    chosen = _without_row_numbers(table, layout, sorted(numeric))
+    numeric = _numeric_columns(table, layout)
+    if table.delimiter == SPACES and not layout.titles and 1 < len(layout.header) <= max(numeric, default=0):
+        raise InputError(
+            f"{table.label} has more columns than the titles {listed(layout.header)}. Write numbers without "
+            "spaces in them, or choose with --columns."
+        )
+    chosen = _without_bookkeeping(table, layout, numeric)
     body = [cells for line, cells in table.head if line >= layout.first_line]
     ignored = [
         column
-        for column in range(min(seen, len(numeric) + 1000))
-        if column != layout.name_column
-        and (column not in numeric or (column < layout.name_column and column not in chosen))
-        and any(cell_at(cells, column) for cells in body)
+        for column in sorted(set(range(width)) - {layout.name_column, *chosen})[:_IGNORED_SHOWN]
+        if any(cell_at(cells, column) for cells in [layout.titles, *body])
     ]
     if not chosen:
         # Reading the column after the names gives the error with line and cell.
@@ -182,12 +176,34 @@ def value_columns(table: Table, layout: Layout, columns: Sequence[str] | None) -
     if len(chosen) > 1 or ignored:
         shown = listed([cell_at(layout.titles, column) or column + 1 for column in chosen])
         taken = f"a vector from the columns {shown}" if len(chosen) > 1 else layout.describe(chosen[0])
-        rest = f", and ignored {', '.join(map(layout.describe, ignored[:5]))}" if ignored else ""
+        rest = f", and ignored {', '.join(map(layout.describe, ignored))}" if ignored else ""
         layout.notes.append(f"{table.label}: took as each node's value {taken}{rest}. Choose with --columns.")
     return chosen
 
 
-def _without_row_numbers(table: Table, layout: Layout, numeric: list[int]) -> list[int]:
+def _numeric_columns(table: Table, layout: Layout) -> list[int]:
+    """Those with any number in them, or with nothing but spoilt readings such as NaN or `21 °C`."""
+    numeric = {layout.name_column}
+    spoilt: set[int] = set()
+    worded: set[int] = set()
+    for _, cells in table.rows_from(layout.first_line):
+        if cells == layout.header:
+            continue
+        for column, cell in enumerate(cells):
+            if column in numeric or not cell.strip("-–—"):
+                continue
+            (numeric if is_number(cell) else spoilt if is_reading(cell) else worded).add(column)
+    return sorted((numeric | (spoilt - worded)) - {layout.name_column})
+
+
+def _without_bookkeeping(table: Table, layout: Layout, numeric: list[int]) -> list[int]:
+    """Leave out ids, times and row numbers, where other numbers remain."""
+    aside = {
+        column
+        for column, title in enumerate(layout.titles[:_NAME_COLUMNS_SEARCHED])
+        if titles.is_remark_title(title) or titles.is_name_title(title)
+    }
+    numeric = [column for column in numeric if column not in aside] or numeric
     after = [column for column in numeric if column > layout.name_column]
     if not after:
         return numeric

@@ -44,6 +44,13 @@ def from_table(
             f"{table.label} has a column for each node, so each column is read as that node's value."
         )
     layout = find_layout(table, names, header)
+    # Names come first, so that the wrong file is refused at its first row and not after its last.
+    ledger = Ledger(names, table.label)
+    numbers = []
+    for line, name, _ in _entries(table, layout, []):
+        first = line == layout.first_line and not layout.header and header is None
+        hint = " If this row is a header, give --header." if first else ""
+        numbers.append(ledger.claim(name, partial(table.where, line), hint))
     if table.delimiter == "," and columns is None:
         table = _mend_decimal_commas(table, layout, mark)
     chosen = value_columns(table, layout, columns)
@@ -58,11 +65,8 @@ def from_table(
         cells_by_place = ((table.where(line), cells) for line, _, cells in entries())
         mark, mark_notes = infer_mark(cells_by_place, semicolons=table.delimiter == ";", remedy=_SAY_DECIMAL)
         notes += mark_notes
-    ledger = Ledger(names, table.label)
-    for line, name, cells in entries():
-        first = line == layout.first_line and not layout.header and header is None
-        hint = " If this row is a header, give --header." if first else ""
-        if (number := ledger.claim(name, partial(table.where, line), hint)) is not None:
+    for number, (line, name, cells) in zip(numbers, entries(), strict=True):
+        if number is not None:
             value = parse_row(cells, mark)
             _check_finite(value, cells, name, partial(_place, table, layout, line, chosen))
             ledger.enter(number, value if len(chosen) > 1 else value.reshape(()))
@@ -71,7 +75,7 @@ def from_table(
 
 
 def _entries(table: Table, layout: Layout, chosen: list[int]) -> Iterator[tuple[int, str, list[str]]]:
-    needed = max(layout.name_column, *chosen) + 1
+    needed = max([layout.name_column, *chosen]) + 1
     for line, cells in table.rows_from(layout.first_line):
         if cells != layout.header:
             cells = cells + [""] * (needed - len(cells))

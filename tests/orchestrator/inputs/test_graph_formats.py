@@ -116,7 +116,7 @@ def graphml(*contents, keys=""):
         ("*Vertices 3\n*Edges\n1 2\n2 3", "1-2 2-3"),
         (
             '% note\n*Network x\n*vertices 3\n1 "a a" 0.1 0.2\n2 b\n3 c d\n*Arcs :1 "x"\n1 2'
-            '\n*Arcs :2\n3 2 1 c Red',
+            "\n*Arcs :2\n3 2 1 c Red",
             "a_a-b b-c_d",
         ),
         ("*Vertices 3\n*Arcs\n*Edgeslist\n2 1 3\n1\n*Partition p\n*Vertices 3\n1\n1\n2", "1-2 2-3"),
@@ -133,8 +133,8 @@ def graphml(*contents, keys=""):
         ),
         ('{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]}', "a-b"),
         (
-            '{"nodes": [{"id": 2}, {"id": 0}, {"id": 1}], "edges": [{"from": 0, "to": 1}, {"from": 1, "to": 2}]}''
-            ',
+            '{"nodes": [{"id": 2}, {"id": 0}, {"id": 1}], '
+            '"edges": [{"from": 0, "to": 1}, {"from": 1, "to": 2}]}',
             "0-1 1-2",
         ),
         ('// note\n{"links": [{"source": [0, 1], "target": "//"},]}', "(0,_1)-//"),
@@ -185,8 +185,10 @@ def test_refusals(text, message, saved):
 
 
 def test_a_declared_encoding_is_used(saved):
-    text = ('<?xml version="1.0" encoding="koi8-r"?><graphml><graph>'
-'<edge source="Юг" target="b"/></graph></graphml>')
+    text = (
+        '<?xml version="1.0" encoding="koi8-r"?><graphml><graph>'
+        '<edge source="Юг" target="b"/></graph></graphml>'
+    )
     assert load_network(saved(text.encode("koi8-r"))).names == ("Юг", "b")
 
 
