@@ -80,7 +80,7 @@ def descend(
     lowest = _lowest(network, floor)
     safe = 1 / (p * (p - 1) * (network.degrees[network.links].sum(axis=1) + 2))
     momentum_max = 0.0 if step else 0.6 if p == 2 else 0.9
-    anchor = ahead = np.clip(metropolis(network) if start is None else start, lowest, 1)
+    anchor = ahead = metropolis(network) if start is None else start
     for k in itertools.count():
         slope = gradient(network, ahead, p)
         blocked = np.where(slope > 0, ahead <= lowest, ahead >= 1)

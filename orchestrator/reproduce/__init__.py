@@ -1,0 +1,1 @@
+"""The paper's evaluation, redone: one module for each of its results."""
