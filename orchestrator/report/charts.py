@@ -1,0 +1,131 @@
+"""The numbers that the page's script draws, thinned so that a browser stays quick."""
+
+import base64
+import html
+from collections.abc import Sequence
+from typing import Any, Final
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orchestrator.analysis.baselines import metropolis
+from orchestrator.analysis.spectrum import mu
+from orchestrator.inputs.wording import printable
+from orchestrator.report import series
+from orchestrator.report.placement import place
+from orchestrator.report.series import Floats, Ints, Losses
+from orchestrator.report.words import evidence, subject
+from orchestrator.result import Trace
+from orchestrator.runfolder import SavedRun
+from orchestrator.runfolder.layout import StoredEvent
+
+ESTIMATES_MAX: Final = 150_000
+WEIGHTS_MAX: Final = 400_000
+LINKS_DRAWN_MAX: Final = 20_000
+_FRAMES_MIN: Final = 12
+_WEIGHT_FRAMES_MAX: Final = 120
+_LABEL_CHARACTERS: Final = 60
+
+
+def label(text: object, most: int = _LABEL_CHARACTERS) -> str:
+    """Text for plotly, which would take tags and entities in it for markup."""
+    shown = printable(text)
+    return html.escape(shown if len(shown) <= most else shown[: most - 1] + "…", quote=False)
+
+
+def chart_data(
+    saved: SavedRun, events: Sequence[StoredEvent], finished: bool, tolerance: float
+) -> dict[str, Any]:
+    network = saved.network
+    losses = Losses.of(network, events)
+    trace, cycles = saved.trace() or _no_samples(saved)
+    drawn = np.sort(np.random.default_rng(0).permutation(len(network.links))[:LINKS_DRAWN_MAX])
+    most = int(np.clip(WEIGHTS_MAX // max(len(drawn), 1), _FRAMES_MIN, _WEIGHT_FRAMES_MAX))
+    kept = series.thinned(len(trace.weight_rounds), most)
+    weight_rounds = trace.weight_rounds[kept]
+    weights = series.held(trace.weights, trace.weight_rounds, losses.links)[kept]
+    with np.errstate(all="ignore"):
+        data: dict[str, Any] = {
+            "names": [label(name) for name in network.names],
+            "shortNames": [label(name, 14) for name in network.names],
+            "positions": place(network).T,
+            "links": network.links[drawn].T,
+            "excludedFrom": losses.nodes,
+            "droppedFrom": losses.links[drawn],
+            "weightRounds": weight_rounds,
+            "weights": _packed(weights[:, drawn], "<f4"),
+            "mu": series.convergence_factors(weight_rounds, weights, losses),
+            "metropolisMu": mu(network, metropolis(network)),
+            "tolerance": tolerance,
+            "averaged": saved.values is not None,
+            "events": [_event(event) for event in events],
+        }
+        if saved.values is None:
+            return data | _self_weights(weight_rounds, weights, losses)
+        starts = saved.values.reshape(*saved.values.shape[:2], -1)[:, :, 0]
+        return data | _averaging(trace, cycles, starts, losses, finished, tolerance)
+
+
+def _no_samples(saved: SavedRun) -> tuple[Trace, Ints]:
+    rounds, estimates = np.zeros(0, np.int64), np.zeros((0, saved.network.size))
+    return Trace(rounds, estimates, rounds, np.zeros((0, len(saved.network.links)))), estimates.astype(
+        np.int64
+    )
+
+
+def _averaging(
+    trace: Trace, cycles: Ints, starts: Floats, losses: Losses, finished: bool, tolerance: float
+) -> dict[str, Any]:
+    rounds, estimates = trace.rounds, trace.estimates.copy()
+    if not len(rounds) or rounds[0] > 0:
+        rounds, estimates = np.r_[0, rounds], np.vstack([starts[0], estimates])
+        cycles = np.vstack([np.zeros(starts.shape[1], np.int64), cycles])
+    estimates[0] = starts[0]
+    if not finished:
+        rounds = rounds[: series.heard_from_all(estimates, losses)]
+    estimates = series.held(estimates[: len(rounds)], rounds, losses.nodes)
+    cycles = cycles[: len(rounds)]
+    cycle = np.maximum.accumulate(cycles.max(axis=1))
+    seen, first_rows = np.unique(cycle, return_index=True)
+    beginnings = list(zip(seen.tolist(), rounds[first_rows].tolist(), strict=True))
+    kept = series.thinned(len(rounds), max(_FRAMES_MIN, ESTIMATES_MAX // starts.shape[1]))
+    return {
+        "rounds": rounds[kept],
+        "values": _packed(estimates[kept], "<f8"),
+        "cycle": cycle[kept],
+        "cycles": len(starts),
+        "ranges": np.column_stack([starts.min(axis=1), starts.max(axis=1)])[cycle[kept]],
+        "errorRounds": rounds,
+        "errors": series.errors(rounds, estimates, cycles, starts, losses),
+        "baseline": series.plain_metropolis(losses.network, starts, beginnings, tolerance),
+    }
+
+
+def _self_weights(rounds: Ints, weights: Floats, losses: Losses) -> dict[str, Any]:
+    """What stands in for the estimates when the nodes only selected weights."""
+    size, ends = losses.network.size, losses.network.links.ravel()
+    own = np.full((max(len(rounds), 1), size), np.nan)
+    for row, round_ in enumerate(rounds):
+        live = np.where(losses.links > round_, weights[row], 0)
+        own[row] = np.where(losses.nodes > round_, 1 - np.bincount(ends, np.repeat(live, 2), size), np.nan)
+    finite = own[np.isfinite(own)]
+    span = [finite.min(), finite.max()] if finite.size else [0.0, 1.0]
+    return {
+        "rounds": rounds if len(rounds) else [0],
+        "values": _packed(own, "<f8"),
+        "ranges": [span] * len(own),
+    }
+
+
+def _event(event: StoredEvent) -> dict[str, Any]:
+    return {
+        "type": event.type,
+        "round": event.round,
+        "row": label(subject(event), 24),
+        "key": subject(event),
+        "lines": [label(each, 110) for each in evidence(event) if each],
+    }
+
+
+def _packed(array: ArrayLike, kind: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(array, kind).tobytes()).decode()

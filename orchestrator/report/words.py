@@ -1,0 +1,136 @@
+"""The sentences and tables of a report, as plain text. The template escapes them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, Final
+
+from orchestrator.inputs.wording import counted
+from orchestrator.result import Verdict
+from orchestrator.runfolder import SavedRun
+from orchestrator.runfolder.layout import StoredEvent, StoredResult
+from orchestrator.settings import Settings, option_name
+
+_SHOWN: Final = 12
+_AVERAGING_ONLY: Final = ("schedule", "accelerate", "tolerance")
+_SCHATTEN_ONLY: Final = ("p", "init", "step", "weight_tolerance", "guard", "schedule")
+
+
+def subject(event: StoredEvent) -> str:
+    """Whom an event is about: its row of the timeline."""
+    names = [event.field(name) for name in ("accused", "node")]
+    return next((str(name) for name in names if name is not None), "all nodes")
+
+
+def evidence(event: StoredEvent) -> tuple[str, str, str]:
+    """What happened; and for a detection, what was expected and what was received."""
+    field = event.field
+    match event.type:
+        case "injection":
+            return f"injected {field('fault')}", "", ""
+        case "detection" if field("check") == "silent":
+            return f"{field('accuser')} heard nothing from {field('accused')} and dropped the link", "", ""
+        case "detection" if field("expected") is None:
+            return f"{field('accuser')} denounced {field('accused')}: {field('check')}", "", ""
+        case "detection":
+            caught = f"{field('accuser')} caught {field('accused')}: {field('check')}"
+            return caught, f"expected {field('expected')}", f"received {field('received')}"
+        case "exclusion":
+            by = f", by {_listed(field('by'))}" if isinstance(field("by"), list) and field("by") else ""
+            return f"{field('node')} is excluded: {field('reason')}{by}", "", ""
+        case "fallback":
+            return f"{field('cause')}; starting again with {field('remedy')}", "", ""
+    return event.type, "", ""
+
+
+def number(value: Any, digits: int = 7) -> str:
+    if isinstance(value, list):
+        more = f", … {len(value):,} numbers" if len(value) > 3 else ""
+        return f"[{', '.join(number(each, digits) for each in value[:3])}{more}]"
+    return f"{value:.{digits}g}" if isinstance(value, int | float) else "none"
+
+
+def _digits(bounds: Any) -> int:
+    """As many as the bounds agree on, and one more."""
+    low, high = (each[0] if isinstance(each, list) and each else each for each in bounds or (None, None))
+    if not (isinstance(low, float) and isinstance(high, float) and 0 < high - low < math.inf):
+        return 15
+    return min(17, max(4, 1 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low)))))
+
+
+def _listed(words: Sequence[object]) -> str:
+    more = f" and {len(words) - _SHOWN:,} more" if len(words) > _SHOWN else ""
+    return ", ".join(map(str, words[:_SHOWN])) + more
+
+
+def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float) -> Iterator[tuple[str, str]]:
+    """The few figures at the top of the page, each with its caption."""
+    yield f"{saved.network.size:,}", f"nodes, {counted(len(saved.network.links), 'link')}"
+    if result is None:
+        return
+    if result.mean is not None and result.groups:
+        first = result.mean[0] if isinstance(result.mean, list) and result.mean else result.mean
+        caption = "certified mean" + (", first component" if isinstance(result.mean, list) else "")
+        yield number(first, _digits(result.groups[0].bounds)), caption
+    elif result.status == "partitioned":
+        yield f"{len(result.groups):,}", "groups, each with its own mean"
+    yield f"{result.rounds:,}", f"rounds, {counted(result.messages, 'message')}"
+    if result.mu is not None:
+        yield number(result.mu, 5), f"μ; Metropolis has {number(metropolis_mu, 5)}"
+    if result.verdict:
+        caught, accused = len(result.verdict.caught), len(result.verdict.falsely_accused)
+        yield f"{caught} of {caught + len(result.verdict.missed)}", f"caught, {accused} falsely accused"
+
+
+def verdict(saved: SavedRun, result: StoredResult | None) -> Iterator[tuple[str, str]]:
+    if result is None:
+        yield "status", "unfinished: the run was killed, or is still going"
+        return
+    yield "status", result.status + (f": {result.reason}" if result.reason else "")
+    for group in result.groups[:_SHOWN]:
+        digits = _digits(group.bounds)
+        if group.bounds and len(result.groups) == 1:
+            yield "mean", number(group.mean, digits)
+            yield "bounds", " to ".join(number(each, min(digits + 2, 17)) for each in group.bounds)
+        elif group.bounds:
+            members = f"{counted(len(group.nodes), 'node')}: {_listed(group.nodes)}"
+            yield "group", f"mean {number(group.mean, digits)} on {members}"
+    if len(result.groups) > _SHOWN:
+        yield "group", f"{len(result.groups) - _SHOWN:,} more are in result.json"
+    if len(result.cycles) > 1:
+        yield "rounds by cycle", _listed([each.rounds for each in result.cycles])
+    if result.excluded:
+        yield (
+            "excluded",
+            _listed([f"{each.node} (round {each.round}, {each.reason})" for each in result.excluded]),
+        )
+    if result.verdict:
+        yield from _against_plan(result.verdict)
+    elif not saved.manifest.faults:
+        yield "faults", "none injected"
+    yield "seconds", f"{result.seconds.startup:.2f} to start, {result.seconds.rounds:.2f} for the rounds"
+
+
+def _against_plan(verdict: Verdict) -> Iterator[tuple[str, str]]:
+    caught = [f"{each.fault} after {counted(each.rounds, 'round')}" for each in verdict.caught]
+    yield "caught", _listed(caught) or "none"
+    yield "missed", _listed(verdict.missed) or "none"
+    yield "falsely accused", _listed(verdict.falsely_accused) or "no one"
+    for title, faults in ("harmless", verdict.harmless), ("never fired", verdict.never_fired):
+        if faults:
+            yield title, _listed(faults)
+    if verdict.error is not None:
+        yield "error", f"{verdict.error:.2g} from the honest mean"
+
+
+def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
+    """Those that had a bearing on the run."""
+    averaged = saved.values is not None
+    idle = (() if averaged else _AVERAGING_ONLY) + (() if chosen.method == "schatten" else _SCHATTEN_ONLY)
+    tolerance = chosen.rules(saved.network.size, 0, int(averaged)).weight_tolerance
+    for name, value in {**saved.manifest.settings, "weight_tolerance": tolerance}.items():
+        if value is not None and name not in idle:
+            yield option_name(name), ("yes" if value else "no") if isinstance(value, bool) else str(value)
+    if averaged:
+        yield "--values", "drawn from the seed" if saved.manifest.seeded else "given; kept in values.npy"
+    for fault in saved.manifest.faults:
+        yield "--fault", str(fault)
