@@ -83,15 +83,26 @@ def _averaging(
     estimates[0] = starts[0]
     if not finished:
         rounds = rounds[: series.heard_from_all(estimates, losses)]
-    estimates = series.held(estimates[: len(rounds)], rounds, losses.nodes)
-    cycles = cycles[: len(rounds)]
-    cycle = np.maximum.accumulate(cycles.max(axis=1))
+    # A liar runs on alone after its exclusion. Rounds in which only it had an estimate are none of the run's.
+    counted = ~np.isnan(estimates[: len(rounds)]) & (rounds[:, None] < losses.nodes)
+    rows = np.flatnonzero(counted.any(axis=1) | (rounds == 0))
+    rounds, estimates, cycles = rounds[rows], estimates[rows], cycles[rows]
+    # An empty row at the end of each pause makes the lines stay level, instead of sloping to the restart.
+    pauses = series.pauses(rounds) if (losses.links < series.NEVER).any() else []
+    rows = np.searchsorted(rounds, [end for _, end in pauses])
+    estimates, cycles = np.insert(estimates, rows, np.nan, 0), np.insert(cycles, rows, cycles[rows - 1], 0)
+    rounds = np.insert(rounds, rows, rounds[rows] - 1)
+    estimates = series.held(estimates, rounds, losses.nodes)
+    # Groups that were split apart go through the cycles at their own pace. The page follows the majority.
+    stayers = cycles[:, losses.nodes == losses.nodes.max()]
+    cycle = np.maximum.accumulate(np.median(stayers, axis=1).astype(np.int64))
     seen, first_rows = np.unique(cycle, return_index=True)
     beginnings = list(zip(seen.tolist(), rounds[first_rows].tolist(), strict=True))
     kept = series.thinned(len(rounds), max(_FRAMES_MIN, ESTIMATES_MAX // starts.shape[1]))
     return {
         "rounds": rounds[kept],
         "values": _packed(estimates[kept], "<f8"),
+        "pauses": pauses,
         "cycle": cycle[kept],
         "cycles": len(starts),
         "ranges": np.column_stack([starts.min(axis=1), starts.max(axis=1)])[cycle[kept]],

@@ -41,7 +41,7 @@
   }
 
   const axis = (title, more) => ({
-    title: { text: title, standoff: 8 }, gridcolor: "#eef2f6", linecolor: "#cbd5e1", showline: true,
+    title: { text: title, standoff: 6, font: { size: 13 } }, gridcolor: "#eef2f6", linecolor: "#cbd5e1", showline: true,
     zeroline: false, automargin: true, exponentformat: "power", ...more,
   });
   const roundAxis = (last = lastRound) =>
@@ -50,7 +50,7 @@
   const level = (name, y, last, style) => ({ ...line(name, [0, last], [y, y], style), hoverinfo: "name+y" });
   const layoutOf = (more) => ({
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#334155" },
-    margin: { l: 60, r: 10, t: 26, b: 40 }, hovermode: "closest", hoverlabel: { namelength: -1 },
+    margin: { l: 60, r: 10, t: 26, b: 36 }, hovermode: "closest", hoverlabel: { namelength: -1 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" }, showlegend: true, ...more,
   });
   const configOf = (id) => ({
@@ -60,37 +60,42 @@
   });
   const draw = (id, traces, layout) => byId(id) && Plotly.react(id, traces, layoutOf(layout), configOf(id));
 
-  // A trace has one width, so the links are sorted into a few widths.
   const heaviest = extent(weights.subarray(-linkCount).map(Math.abs))[1] || 1;
   const boldest = clamp(70 / Math.sqrt(linkCount + 1), 1.2, 7);
-  const radius = clamp(170 / Math.sqrt(size), 3, 26);
+  const radius = clamp(270 / Math.sqrt(size), 4, 26);
   const numbered = size <= 100 && data.shortNames.every((name) => name.length <= 2);
+  const [across, up] = [xs, ys].map(extent);
+  const padding = 0.06 * Math.max(across[1] - across[0], up[1] - up[0]) || 1;
+  const hiddenAxis = ([low, high]) => ({ visible: false, range: [low - padding, high + padding] });
+  const segments = data.links[0].map((from, link) => {
+    const to = data.links[1][link];
+    return `M${xs[from]},${ys[from]}L${xs[to]},${ys[to]}`;
+  });
 
-  function linkTraces(round) {
-    const row = lastUpTo(data.weightRounds, round);
-    const trace = (style) => ({ x: [], y: [], mode: "lines", hoverinfo: "skip", line: style });
-    const [positive, negative] = ["rgba(100,116,139,0.6)", "rgba(217,119,6,0.8)"].map((color) =>
-      Array.from({ length: WIDTHS }, (_, k) => trace({ color, width: 0.3 + (boldest * (k + 0.5)) / WIDTHS })));
-    const dropped = trace({ color: "rgba(220,38,38,0.7)", width: 1.2, dash: "dot" });
-    for (let link = 0; link < linkCount; link++) {
+  // Links of about one width share a shape. As a trace, each link would become an element of its own.
+  function linkShapes(round) {
+    const row = lastUpTo(data.weightRounds, Math.max(round, 1));
+    const shape = (style) => ({ type: "path", path: "", layer: "below", line: style });
+    const [positive, negative] = ["rgba(100,116,139,0.55)", "rgba(217,119,6,0.8)"].map((color) =>
+      Array.from({ length: WIDTHS }, (_, k) => shape({ color, width: 0.3 + (boldest * (k + 0.5)) / WIDTHS })));
+    const dropped = shape({ color: "rgba(220,38,38,0.7)", width: 1.2, dash: "dot" });
+    segments.forEach((segment, link) => {
       const weight = (row >= 0 && weights[row * linkCount + link]) || 0;
       const width = Math.min(WIDTHS - 1, Math.floor((WIDTHS * Math.abs(weight)) / heaviest));
-      const into = data.droppedFrom[link] <= round ? dropped : (weight < 0 ? negative : positive)[width];
-      const [from, to] = [data.links[0][link], data.links[1][link]];
-      into.x.push(xs[from], xs[to], null);
-      into.y.push(ys[from], ys[to], null);
-    }
-    const key = [dropped.x.length && "Dotted links are dropped.",
-      negative.some((each) => each.x.length) && "Orange links have negative weights.",
-      data.excludedFrom.some((from) => from <= round) && "Red nodes are excluded."];
-    byId("key").textContent = key.filter(Boolean).join(" ");
-    return [...positive, ...negative, dropped];
+      (data.droppedFrom[link] <= round ? dropped : (weight < 0 ? negative : positive)[width]).path += segment;
+    });
+    return [...positive, ...negative, dropped].filter((each) => each.path);
   }
+
+  const pauseShapes = () => (data.pauses ?? []).map(([x0, x1], k) => ({
+    type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", layer: "below", line: { width: 0 },
+    fillcolor: "rgba(217,119,6,0.12)", name: "regrouping", showlegend: k === 0,
+  }));
 
   function nodeTrace(name, members, marker, describe, ink) {
     return {
       name, x: members.map((node) => xs[node]), y: members.map((node) => ys[node]),
-      mode: size <= 80 || numbered ? "markers+text" : "markers", cliponaxis: false,
+      mode: byId("names").checked ? "markers+text" : "markers", cliponaxis: false,
       text: members.map((node) => data.shortNames[node]),
       textposition: numbered ? "middle center" : "top center",
       textfont: { size: numbered ? 11 : 10, color: numbered ? ink : "#334155" },
@@ -114,19 +119,13 @@
         tickangle: 0, exponentformat: "power" },
     };
     const ink = live.map((node) => (fraction(now[node], range) > 0.68 ? "#0f172a" : "white"));
-    const hidden = (numbers) => {
-      const [[low, high], pad] = [extent(numbers), 0.06 * Math.max(...[xs, ys].map(width)) || 1];
-      return { visible: false, range: [low - pad, high + pad] };
-    };
-    const width = (numbers) => extent(numbers).reduce((low, high) => high - low);
     const excluded = { color: RED, symbol: "square", size: Math.max(9, 0.85 * radius) };
     return draw("network", [
-      ...linkTraces(round),
       nodeTrace("nodes", live, colours, (node) => shown(now[node]), ink),
       nodeTrace("excluded", out, excluded, (node) => `excluded in round ${data.excludedFrom[node]}`, "white"),
     ], {
-      xaxis: hidden(xs), yaxis: { ...hidden(ys), scaleanchor: "x" }, showlegend: false, uirevision: "kept",
-      margin: { l: 0, r: 0, t: 6, b: 50 },
+      xaxis: hiddenAxis(across), yaxis: { ...hiddenAxis(up), scaleanchor: "x" }, shapes: linkShapes(round),
+      showlegend: false, uirevision: "kept", margin: { l: 0, r: 0, t: 6, b: 50 },
     });
   }
 
@@ -154,7 +153,9 @@
     const traces = [...shades, excluded].filter((each) => each.x.length);
     const limits = wild ? { range: [span[0] - reach, span[1] + reach] } : {};
     const yaxis = axis(data.averaged ? "estimate" : "self-weight", limits);
-    return draw("estimates", traces, { xaxis: roundAxis(), yaxis, showlegend: excluded.x.length > 0 });
+    const shapes = pauseShapes();
+    const showlegend = excluded.x.length + shapes.length > 0;
+    return draw("estimates", traces, { xaxis: roundAxis(), yaxis, shapes, showlegend });
   }
 
   function drawError() {
@@ -173,12 +174,19 @@
 
   function drawMu() {
     const highest = extent(data.mu)[1];
+    const [x, y] = [[], []];
+    data.weightRounds.forEach((round, row) => {
+      // The weights start afresh after a pause, so no line leads across it.
+      if (data.pauses?.some(([, end]) => x.at(-1) < end && end <= round)) [x, y].forEach((each) => each.push(null));
+      x.push(round);
+      y.push(data.mu[row]);
+    });
+    const yaxis = axis("μ", { type: highest > 10 ? "log" : "linear", hoverformat: ".6g" });
     return draw("mu", [
-      { ...line("this run", data.weightRounds, data.mu, { color: BLUE, width: 2.5 }),
-        mode: "lines+markers", marker: { size: 4 } },
+      { ...line("this run", x, y, { color: BLUE, width: 2.5 }), mode: "lines+markers", marker: { size: 4 } },
       level("Metropolis, whole network", data.metropolisMu, lastRound, { color: GREY, width: 2, dash: "dash" }),
       ...(highest > 1 ? [level("diverges above", 1, lastRound, { color: RED, width: 1, dash: "dot" })] : []),
-    ], { xaxis: roundAxis(), yaxis: axis("μ", { type: highest > 10 ? "log" : "linear", hoverformat: ".6g" }) });
+    ], { xaxis: roundAxis(), yaxis, shapes: pauseShapes() });
   }
 
   function drawTimeline() {
@@ -250,9 +258,14 @@
 
   slider.max = rounds.length - 1;
   slider.addEventListener("input", show);
-  byId("stretch").addEventListener("change", show);
+  for (const id of ["stretch", "names"]) byId(id).addEventListener("change", show);
   byId("play").addEventListener("click", play);
   const asked = new URLSearchParams(location.hash.slice(1));
+  byId("key").textContent = [
+    data.droppedFrom.some((from) => from <= lastRound) && "Red: excluded or dropped.",
+    weights.some((weight) => weight < 0) && "Orange: a negative weight.",
+  ].filter(Boolean).join(" ");
+  byId("names").checked = numbered || size <= 40;
   byId("stretch").checked = asked.has("stretch");
   await goTo(Number(asked.get("round") ?? (data.averaged ? 0 : lastRound)));
   for (const each of [drawEstimates, drawError, drawMu, drawTimeline]) await each();

@@ -15,6 +15,7 @@ from orchestrator.network import Network
 
 _PIVOTS: Final = 40
 _REFINED_NODES_MAX: Final = 2_000
+_SPACED_NODES_MAX: Final = 300
 _REFINING_PAIRS: Final = 60_000_000
 
 
@@ -31,6 +32,8 @@ def place(network: Network) -> NDArray[np.float64]:
     points += np.random.default_rng(0).normal(scale=0.1, size=points.shape)
     if size <= _REFINED_NODES_MAX:
         points = _reduce_stress(points, csgraph.shortest_path(adjacency, "D", False, unweighted=True))
+    if size <= _SPACED_NODES_MAX:
+        points = _space_out(points)
     points -= points.mean(axis=0)
     spreads, axes = np.linalg.eigh(points.T @ points)
     # The long side goes across the page. A square grid has none, and is best left with a link level.
@@ -53,6 +56,16 @@ def _pivot_scaling(adjacency: sparse.csr_array) -> NDArray[np.float64]:
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
     points: NDArray[np.float64] = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -2:]
     return points * float(np.max(rows) / np.ptp(points, axis=0).max())
+
+
+def _space_out(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Push apart nodes that would cover each other, as hubs with the same neighbours do."""
+    least = np.ptp(points, axis=0).max() * min(0.07, 0.4 / np.sqrt(len(points)))
+    for _ in range(30):
+        push = np.maximum(least / np.maximum(cdist(points, points), 1e-9) - 1, 0) / 4
+        np.fill_diagonal(push, 0)
+        points = points + push.sum(axis=1, keepdims=True) * points - push @ points
+    return points
 
 
 def _reduce_stress(points: NDArray[np.float64], hops: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -60,6 +60,15 @@ def held(samples: Floats, rounds: Ints, lost: Ints) -> Floats:
     return np.where(rounds[:, None] < lost, filled, np.nan)
 
 
+def pauses(rounds: Ints) -> list[tuple[int, int]]:
+    """The stretches in which no node had an estimate, because all were regrouping after a fault.
+
+    Thinning alone leaves gaps of at most 1/128 of the round's number.
+    """
+    rows = np.flatnonzero(np.diff(rounds) > np.maximum(1, rounds[1:] // 128))
+    return list(zip(rounds[rows].tolist(), rounds[rows + 1].tolist(), strict=True))
+
+
 def heard_from_all(estimates: Floats, losses: Losses) -> int:
     """How many rows of a run cut short are whole. Nodes report in batches, so the last rows are ragged."""
     known = ~np.isnan(estimates[:, losses.nodes == NEVER])
