@@ -61,6 +61,7 @@ class Lockstep:
         self._expected = frozenset(self._node.links)
         self._inbox: dict[int, Round | Malformed] = {}
         self._early: dict[int, Round | Malformed] = {}
+        self._gone: set[int] = set()
         self._sent: tuple[dict[int, bytes | None], dict[int, bytes | None]] = ({}, {})
         """The frames of the last two rounds sent, by the parity of the round."""
         self._last_sent = dict.fromkeys(self._node.links, 0)
@@ -81,7 +82,7 @@ class Lockstep:
     @property
     def awaited(self) -> Collection[int]:
         """The neighbours whose message for the current round has not come."""
-        return self._expected - self._inbox.keys() if self._spoken else ()
+        return self._expected - self._inbox.keys() - self._gone if self._spoken else ()
 
     async def greet(self, neighbours: Collection[int], within_s: float) -> set[int]:
         """Wait until `neighbours` have taken in all that was sent to them. Returns those that have not."""
@@ -113,6 +114,17 @@ class Lockstep:
             self._node.wake()
             self.proceed()
 
+    def resume(self) -> None:
+        """The node's next value has come. If a round is being computed, resuming is left to the driver."""
+        if not self._busy:
+            self._node.resume()
+            self.proceed()
+
+    def give_up(self, neighbour: int) -> None:
+        """Wait no longer for a neighbour that is known to be gone. What it has sent still counts."""
+        self._gone.add(neighbour)
+        self.proceed()
+
     def on_frame(self, neighbour: int, frame: bytes) -> None:
         try:
             era, message = decode(frame)
@@ -142,7 +154,7 @@ class Lockstep:
             ahead = message.story.round - self._round
             if ahead == 0 and neighbour not in self._inbox:
                 self._inbox[neighbour] = message
-                if not self._spoken or len(self._inbox) == len(self._expected):
+                if not self._spoken or len(self._inbox) == len(self._expected) or self._gone:
                     self.proceed()
             elif ahead == 1 and neighbour not in self._early:
                 self._early[neighbour] = message
@@ -192,7 +204,7 @@ class Lockstep:
                     self._mishap.add_done_callback(self._carry_on)
                     return
                 self._speak()
-            if len(self._inbox) < len(self._expected):
+            if len(self._inbox) < len(self._expected) and (not self._gone or self.awaited):
                 return
             self._compute()
 

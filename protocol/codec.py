@@ -10,6 +10,7 @@ from protocol.errors import ProtocolError, VersionError
 from protocol.messages import (
     WIRE_VERSION,
     GradientTerms,
+    Hello,
     Message,
     Notice,
     Ping,
@@ -20,7 +21,7 @@ from protocol.messages import (
     WeightRow,
 )
 
-KINDS: Final[tuple[type[Message], ...]] = (Round, Ping, Pong, Resend)
+KINDS: Final[tuple[type[Message], ...]] = (Round, Ping, Pong, Resend, Hello)
 ARRAY_LENGTH_MAX: Final = 65_536
 TEXT_BYTES_MAX: Final = 256
 

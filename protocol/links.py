@@ -113,7 +113,7 @@ class Links:
                 on_frame(self._users[frame.get("User-Id")], frame.bytes)
         self._loop.call_soon(self.drain)
 
-    def close(self) -> None:
+    def close(self, linger_ms: int = 0) -> None:
         self._loop.remove_reader(self._receiver.fileno())
         self._gate.close()
-        self._context.destroy(linger=0)
+        self._context.destroy(linger=linger_ms)

@@ -74,10 +74,41 @@ class Resend(NamedTuple):
     round: int
 
 
+class Hello(NamedTuple):
+    """Between agents that have no orchestrator: the sender's whole standing, repeated as its heartbeat.
+
+    The frame's era is the one that the sender is in; 0 before its first.
+    """
+
+    deployment: bytes
+    """A digest of the deployment's id, nodes and rules."""
+    life: int
+    """Random. Drawn anew when the sender starts, and whenever it gives this link up."""
+    heard: int
+    """The receiver's life, which proves that the frame is recent; 0 if the sender knows none."""
+    serial: int
+    """Rises with each Hello of a life."""
+    linked: bool
+    """The sender uses this link in its era."""
+    shape: bytes
+    """The dimensions of its era's values."""
+    fruitful: int
+    """The last era in which it answered a cycle; 0 if there is none."""
+    answered: int
+    """How many cycles it answered in that era."""
+    ready: bool
+    """It has been given a value."""
+    running: bool
+    """It has answered a cycle, or has heard that some node has."""
+    liars: bytes
+    parting: str
+    """Empty while it stays. Else why it leaves: "done", or "shape" for a clash of shapes."""
+
+
 class Malformed(NamedTuple):
     """Takes the place of a round's message that a neighbour sent but that cannot be read."""
 
     reason: str
 
 
-Message = Round | Ping | Pong | Resend
+Message = Round | Ping | Pong | Resend | Hello
