@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import compare, report, reproduce, run, terminal
+from orchestrator.cli import agent, compare, deploy, report, reproduce, run, terminal
 from orchestrator.errors import ClusterError, InputError
 from protocol.control import PACKAGE_VERSION
 
@@ -22,6 +22,8 @@ app.command()(run.weights)
 app.command()(compare.compare)
 app.command()(report.report)
 app.command()(reproduce.reproduce)
+app.command()(deploy.deploy)
+app.command()(agent.agent)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,0 +1,189 @@
+"""One node's config file: versioned TOML that holds its secret, its neighbours and the shared rules."""
+
+import codecs
+import json
+import logging
+import os
+import tomllib
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Final, Literal, Self
+
+import zmq
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from zmq.utils import z85
+
+from node_agent.core.rules import Detect, Guard, Init, Rules, Schedule
+from node_agent.standalone.address import Address
+from node_agent.standalone.errors import ConfigError
+from protocol.keys import Keys
+from protocol.signing import digest
+
+CONFIG_FORMAT: Final = 1
+CONFIG_BYTES_MAX: Final = 2**24
+NODES_MAX: Final = 4096
+"""Up to this size the nodes learn who is in the mean."""
+
+_REMEDY: Final = "Correct it, or copy the file that `schatten deploy` wrote again."
+_log: Final = logging.getLogger("schatten.agent")
+
+
+def _key(text: str) -> str:
+    if len(text) != 64 or text.strip("0123456789abcdefABCDEF"):
+        raise ValueError("it must be 64 hexadecimal digits")
+    return text.lower()
+
+
+def _reachable(text: str) -> str:
+    address = Address.of(text)
+    if address.is_wildcard:
+        raise ValueError("no node can be reached at a wildcard address")
+    return str(address)
+
+
+Key = Annotated[str, AfterValidator(_key)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Secret(_Table):
+    curve: Key = Field(repr=False)
+    signing: Key = Field(repr=False)
+
+
+class SharedRules(_Table):
+    """The fields of Rules that are fixed when deploying."""
+
+    method: Literal["schatten", "metropolis", "max-degree"]
+    p: int = Field(ge=2, le=1000, multiple_of=2)
+    init: Init
+    harmonic: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
+    weight_tolerance: Positive
+    guard: Guard
+    schedule: Schedule
+    accelerate: bool
+    detect: Detect
+    tolerance: Positive
+    seed: int = Field(ge=0, lt=2**63)
+
+
+class Neighbour(_Table):
+    name: str
+    address: Annotated[str, AfterValidator(_reachable)]
+    key: Key
+    links: list[str]
+    """Its own neighbours."""
+
+
+class Config(_Table):
+    format: Literal[1]
+    deployment: Key
+    name: str
+    listen: Annotated[str, AfterValidator(lambda text: str(Address.of(text)))]
+    timeout: float = Field(ge=0.05, le=86_400)
+    nodes: list[str] = Field(min_length=1, max_length=NODES_MAX)
+    """All names. A node's number is its place here."""
+    secret: Secret
+    rules: SharedRules
+    neighbours: list[Neighbour]
+    signers: dict[str, Key] = Field(default_factory=dict)
+    """For signed detection: the public keys of all nodes within two links."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        neighbours = [each.name for each in self.neighbours]
+        near = {self.name, *neighbours}.union(*(each.links for each in self.neighbours))
+        if len(self.numbers) < len(self.nodes):
+            raise ValueError("`nodes` lists a name twice")
+        if unknown := (near | self.signers.keys()) - self.numbers.keys():
+            raise ValueError(f"`nodes` does not list {min(unknown)[:60]!r}")
+        if len({self.name, *neighbours}) <= len(neighbours):
+            raise ValueError("`neighbours` lists a node twice, or this node itself")
+        if len({each.key for each in self.neighbours}) < len(neighbours):
+            raise ValueError("two neighbours have the same key")
+        if not neighbours and len(self.nodes) > 1:
+            raise ValueError("it lists no neighbours")
+        if any(self.name not in each.links for each in self.neighbours):
+            raise ValueError("each neighbour's `links` must list this node")
+        if self.rules.detect == "signed" and (unsigned := near - self.signers.keys()):
+            raise ValueError(f"signed detection needs the key of {min(unsigned)[:60]!r} under `signers`")
+        return self
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.nodes)}
+
+    @property
+    def keys(self) -> Keys:
+        secret = curve_key(self.secret.curve)
+        return Keys(zmq.curve_public(secret), secret, bytes.fromhex(self.secret.signing))
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal at all nodes. An honest node with other rules would be taken for a liar."""
+        shared = [self.deployment, self.nodes, self.rules.model_dump(exclude_defaults=True)]
+        return digest(json.dumps(shared, sort_keys=True).encode())[:16]
+
+    def rules_for(self, width: int) -> Rules:
+        fields = self.rules.model_dump()
+        fields["harmonic"] = fields["harmonic"] and tuple(fields["harmonic"])
+        return Rules(size=len(self.nodes), width=width, cycles=None, max_rounds=None, **fields)
+
+
+def curve_key(key: Key) -> bytes:
+    """As ZeroMQ wants it."""
+    text: bytes = z85.encode(bytes.fromhex(key))  # type: ignore[no-untyped-call]
+    return text
+
+
+def load_config(source: str | os.PathLike[str]) -> Config:
+    label = repr(os.fspath(source))
+    fields = _parse(_read(Path(os.path.expanduser(source)), label), label)
+    version = fields.get("format")
+    if type(version) is not int:
+        raise ConfigError(f"{label} is not a node's config. Name a file that `schatten deploy` wrote.")
+    if version != CONFIG_FORMAT:
+        raise ConfigError(
+            f"{label} has format {version}, and this release reads format {CONFIG_FORMAT}."
+            " Install the release that wrote it."
+        )
+    try:
+        return Config.model_validate(fields)
+    except ValidationError as error:
+        # Never the input itself, which may be the secret.
+        problem = error.errors(include_input=False)[0]
+        where = ".".join(str(each + 1) if isinstance(each, int) else each for each in problem["loc"])
+        cause = {"missing": "it is missing", "extra_forbidden": "there is no such setting"}.get(
+            problem["type"], problem["msg"].removeprefix("Value error, ")
+        )
+        raise ConfigError(f"{label}{f', {where[:60]!r}' if where else ''}: {cause}. {_REMEDY}") from None
+
+
+def _read(path: Path, label: str) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            data, mode = stream.read(CONFIG_BYTES_MAX + 1), os.fstat(stream.fileno()).st_mode
+    except IsADirectoryError:
+        raise ConfigError(f"{label} is a folder. Name one node's file in it.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ConfigError(f"{label} cannot be read: {reason}. Check the path and its permissions.") from None
+    if len(data) > CONFIG_BYTES_MAX:
+        raise ConfigError(f"{label} is larger than any config. Name a file that `schatten deploy` wrote.")
+    if mode & 0o004 and b"[secret]" in data:
+        _log.warning("%s holds a secret key, and every user may read it. Run chmod 600 on it.", label)
+    return data
+
+
+def _parse(data: bytes, label: str) -> dict[str, Any]:
+    # TOML is UTF-8, but the editors of Windows add a mark or save UTF-16.
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeError:
+        raise ConfigError(f"{label} is not UTF-8 text. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"{label} is not valid TOML: {error}. {_REMEDY}") from None

@@ -1,0 +1,133 @@
+"""One era: a fresh node on a fixed set of links and one shape of values, with rounds counted from 1.
+
+The core only ever drops links. To use a link again, all nodes move on to a higher era.
+"""
+
+import math
+import secrets
+from collections.abc import Callable, Collection
+from typing import Final
+
+from node_agent.conduct import Conduct
+from node_agent.core.arithmetic import Value
+from node_agent.core.events import Answer, Event
+from node_agent.core.node import Node
+from node_agent.core.rules import Keyring, Place
+from node_agent.lockstep import Lockstep
+from node_agent.standalone.config import Config
+from protocol.links import Links
+from protocol.messages import Hello, Malformed, Message, Round
+
+Shape = tuple[int, ...]
+
+# After a late fault the nodes redo the cycle before.
+_VALUES_KEPT: Final = 3
+# A header counts cycles in 32 bits.
+_CYCLES_MAX: Final = 2**31
+_RANDOM_BITS: Final = 32
+
+
+def era_after(era: int) -> int:
+    """A serial number, then random bits: they break ties, and keep one run's eras from another's."""
+    return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS)
+
+
+def width_of(shape: Shape) -> int:
+    return math.prod(shape) if shape else 0
+
+
+class Era:
+    """`on_round` is called after each round, with the answer if that round ended the offered cycle."""
+
+    def __init__(
+        self,
+        config: Config,
+        number: int,
+        shape: Shape,
+        neighbours: Collection[int],
+        links: Links,
+        conduct: Callable[[Node], Conduct],
+        on_round: Callable[["Era", Answer | None], None],
+    ) -> None:
+        self.number, self.shape, self._on_round = number, shape, on_round
+        self.answered = 0
+        self.in_cycle = False
+        """A value has been offered, and not answered yet."""
+        self.spent = False
+        """It can do no further cycle."""
+        self.confirmed: set[int] = set()
+        """The neighbours known to be in this era with the same shape. Only their rounds can be read."""
+        self._gone: set[int] = set()
+        self._values: dict[int, Value] = {}
+        numbers = config.numbers
+        beyond = {
+            numbers[each.name]: tuple(sorted(numbers[name] for name in each.links))
+            for each in config.neighbours
+        }
+        place = Place(numbers[config.name], tuple(sorted(neighbours)), beyond)
+        keyring = Keyring(
+            bytes.fromhex(config.secret.signing),
+            {numbers[name]: bytes.fromhex(key) for name, key in config.signers.items()},
+            config.fingerprint + number.to_bytes(8, "little"),
+        )
+        self.node = Node(config.rules_for(width_of(shape)), place, self._value_for, keyring)
+        self.lockstep = Lockstep(conduct(self.node), links, self, config.timeout, era=number)
+        self.lockstep.start()
+
+    @property
+    def links(self) -> set[int]:
+        return set(self.node.links) - self._gone
+
+    def offer(self, value: Value) -> None:
+        """Begin the next cycle."""
+        kept = {cycle: each for cycle, each in self._values.items() if cycle > self.answered - _VALUES_KEPT}
+        self._values, self.in_cycle = {**kept, self.answered: value}, True
+        self.lockstep.resume()
+
+    def withdraw(self) -> None:
+        """Begin no further cycle. The last one can still be redone for a neighbour that is behind."""
+        self._values = {cycle: each for cycle, each in self._values.items() if cycle < self.answered}
+        self.in_cycle, self.spent = False, True
+
+    def _value_for(self, cycle: int) -> Value | None:
+        # The node may ask from its computing thread, so the dictionary is replaced and never changed.
+        values = self._values
+        return values.get(max(cycle, min(values, default=0)))
+
+    def is_left_behind_by(self, era: int, hello: Hello) -> bool:
+        """Whether a linked neighbour has moved on without doing the current cycle, which so cannot end.
+
+        If it did finish the cycle, this node must finish it too, or the two would be a cycle apart for good.
+        """
+        return era > self.number and (hello.fruitful != self.number or hello.answered <= self.answered)
+
+    def give_up(self, neighbour: int) -> None:
+        if neighbour not in self._gone:
+            self._gone.add(neighbour)
+            self.lockstep.give_up(neighbour)
+
+    def take(self, neighbour: int, message: Message | Malformed) -> None:
+        if neighbour in self._gone:
+            return
+        if isinstance(message, Malformed):
+            self.lockstep.on_malformed(neighbour, message.reason)
+        elif neighbour in self.confirmed or type(message) is not Round:
+            self.lockstep.on_message(neighbour, message)
+
+    def may_send(self, round_: int) -> bool:
+        return True
+
+    def before_mishap(self) -> None:
+        """An agent has no one to report to."""
+
+    def completed(self, messages: int, events: list[Event]) -> None:
+        awaited = None
+        for answer in events:
+            if isinstance(answer, Answer):
+                self.spent |= answer.status != "converged" or answer.cycle >= _CYCLES_MAX
+                # A second answer, to a cycle that was redone, comes too late for the caller.
+                if self.in_cycle and (answer.cycle == self.answered or answer.status != "converged"):
+                    awaited, self.in_cycle = answer, False
+                    self.answered += 1
+        self._on_round(self, awaited)
+        self.node.resume()

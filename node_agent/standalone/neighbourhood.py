@@ -1,0 +1,205 @@
+"""An agent's sockets and what it knows of its neighbours: who is up, who has left, and who has lied."""
+
+import itertools
+import logging
+from collections.abc import Iterable
+from typing import Final, Protocol
+
+import zmq
+
+from node_agent.standalone.address import Address
+from node_agent.standalone.config import Config, curve_key
+from node_agent.standalone.contact import Contact
+from node_agent.standalone.errors import AgentError
+from protocol.codec import decode, encode
+from protocol.errors import ProtocolError, VersionError
+from protocol.links import Links
+from protocol.messages import Hello, Malformed, Message, Notice
+from protocol.packing import pack_nodes, unpack_nodes
+
+FRAME_BYTES_MAX: Final = 2**29
+_ERA_MAX: Final = 2**63
+_DIMENSIONS_MAX: Final = 64
+# Longer than a handshake over a slow link, which a redial would cut short.
+_REDIAL_S: Final = 3.0
+_LINGER_MS: Final = 100
+
+_log: Final = logging.getLogger("schatten.agent")
+
+
+class Resident(Protocol):
+    """The agent that lives here."""
+
+    def standing(self, neighbour: int) -> tuple[int, Hello]:
+        """Its era and its Hello, less the fields about lives and liars."""
+
+    def on_hello(self, neighbour: int, hello: Hello) -> None: ...
+
+    def on_message(self, neighbour: int, era: int, message: Message | Malformed) -> None: ...
+
+    def on_lost(self, neighbour: int) -> None: ...
+
+
+class Neighbourhood:
+    def __init__(self, config: Config, listen: Address, resident: Resident) -> None:
+        self._config, self._resident = config, resident
+        self._node = config.numbers[config.name]
+        self._peers = {config.numbers[each.name]: each for each in config.neighbours}
+        self.contacts = {neighbour: Contact() for neighbour in sorted(self._peers)}
+        self.liars: dict[int, Notice | None] = {}
+        """With the notice, where this node has had one."""
+        self.allowance_s = 0.0
+        """How long a frame may be on its way, during which its link seems silent."""
+        self._serials = itertools.count(1)
+        self._answered: set[tuple[int, int]] = set()
+        self._foreign: set[int] = set()
+        self.links = Links(config.keys, len(self._peers), FRAME_BYTES_MAX)
+        # Before binding: a neighbour whose key is refused once does not try again by itself.
+        for neighbour, peer in self._peers.items():
+            self.links.admit(neighbour, curve_key(peer.key))
+        try:
+            self.links.bind(listen.endpoint)
+            for neighbour, peer in self._peers.items():
+                self.links.dial(neighbour, Address.of(peer.address).endpoint, curve_key(peer.key))
+        except zmq.ZMQError as error:
+            self.links.close()
+            remedy = {
+                zmq.EADDRINUSE: "Stop the program that uses the port; it may be this node, started twice.",
+                zmq.EMFILE: "Raise `ulimit -n`.",
+            }.get(error.errno, f"If the address is not this machine's, give --listen 0.0.0.0:{listen.port}.")
+            cause = zmq.strerror(error.errno)
+            raise AgentError(f"{config.name!r} cannot listen on {listen}: {cause}. {remedy}") from None
+
+    def open(self) -> None:
+        self.links.listen(self._on_frame)
+        self.announce()
+
+    def close(self) -> None:
+        self.links.close(_LINGER_MS)
+
+    @property
+    def up(self) -> dict[int, Hello]:
+        return {neighbour: each.hello for neighbour, each in self.contacts.items() if each.hello}
+
+    def usable(self) -> set[int]:
+        """The neighbours with which a cycle can be done. They think the same of this node."""
+        return {
+            neighbour for neighbour, hello in self.up.items() if hello.ready and not self.barred(neighbour)
+        }
+
+    def barred(self, neighbour: int) -> bool:
+        """Whether the link must stay unused, even when it is up."""
+        hello = self.contacts[neighbour].hello
+        if neighbour in self.liars:
+            return True
+        return hello is not None and (not self.agrees(hello) or self._node in unpack_nodes(hello.liars))
+
+    def agrees(self, hello: Hello) -> bool:
+        return hello.deployment == self._config.fingerprint
+
+    def describe(self, neighbours: Iterable[int]) -> str:
+        shown = [f"{self._peers[each].name!r} at {self._peers[each].address}" for each in sorted(neighbours)]
+        return ", ".join(shown[:8]) + f" and {len(shown) - 8} more" * (len(shown) > 8)
+
+    def announce(self) -> None:
+        for neighbour, contact in self.contacts.items():
+            self._tell(neighbour, contact.hello.life if contact.hello else 0)
+
+    def _tell(self, neighbour: int, heard: int, farewell: bool = False) -> None:
+        era, hello = self._resident.standing(neighbour)
+        life, liars = self.contacts[neighbour].life, pack_nodes(sorted(self.liars))
+        hello = hello._replace(life=life, heard=heard, serial=next(self._serials), liars=liars)
+        if farewell:
+            # To a node that leaves, our own goodbye is the sign that it has been heard.
+            hello = hello._replace(parting=hello.parting or "done")
+        self.links.send([neighbour], encode(hello, era))
+
+    def tick(self, seconds: float) -> None:
+        """Count `seconds` of silence, and send the heartbeat."""
+        self.links.drain()
+        self._answered.clear()
+        for neighbour, contact in self.contacts.items():
+            contact.quiet_s += seconds
+            if contact.hello and contact.quiet_s > self._config.timeout + self.allowance_s:
+                _log.warning("%r has lost %s.", self._config.name, self.describe([neighbour]))
+                contact.lose()
+                self._resident.on_lost(neighbour)
+            if contact.hello is None and contact.quiet_s > _REDIAL_S:
+                # The connection may be half open, or another program at that port has refused our key.
+                contact.quiet_s = 0.0
+                self.links.redial(neighbour)
+        self.announce()
+
+    def _on_frame(self, neighbour: int, frame: bytes) -> None:
+        contact = self.contacts[neighbour]
+        try:
+            era, message = decode(frame)
+            if type(message) is Hello:
+                self._check(era, message)
+        except VersionError as error:
+            self.links.refuse("version")
+            if neighbour not in self._foreign:
+                self._foreign.add(neighbour)
+                _log.warning(
+                    "%s speaks %s. Install one release everywhere.", self.describe([neighbour]), error
+                )
+            return
+        except ProtocolError as error:
+            if contact.hello:
+                self._resident.on_message(neighbour, contact.era, Malformed(str(error)))
+            return
+        if type(message) is Hello:
+            self._on_hello(neighbour, era, message)
+        elif contact.hello:
+            if era == contact.era:
+                contact.quiet_s = 0.0
+            self._resident.on_message(neighbour, era, message)
+        else:
+            self.links.refuse("life")
+
+    def _check(self, era: int, hello: Hello) -> None:
+        size = len(self._config.nodes)
+        if not 0 <= era < _ERA_MAX or len(unpack_nodes(hello.shape)) > _DIMENSIONS_MAX:
+            raise ProtocolError("Hello: the era or the shape is out of range")
+        liars = unpack_nodes(hello.liars)
+        if self.agrees(hello) and (len(liars) > size or max(liars, default=0) >= size):
+            raise ProtocolError("Hello: an unknown node is called a liar")
+
+    def _on_hello(self, neighbour: int, era: int, hello: Hello) -> None:
+        contact = self.contacts[neighbour]
+        before = contact.hello
+        verdict = contact.hear(era, hello)
+        if verdict == "stale":
+            self.links.refuse("life")
+            return
+        if verdict == "unproven":
+            if (neighbour, hello.life) not in self._answered:
+                self._answered.add((neighbour, hello.life))
+                self._tell(neighbour, hello.life)
+            return
+        if verdict == "new":
+            if before:
+                self._resident.on_lost(neighbour)
+            if not hello.parting:
+                _log.info("%r has reached %s.", self._config.name, self.describe([neighbour]))
+                self._tell(neighbour, hello.life)
+        if hello.liars and self.agrees(hello):
+            self._hear_of_liars(neighbour, hello)
+        if hello.parting:
+            _log.info("%s has left.", self.describe([neighbour]))
+            contact.part()
+            self._tell(neighbour, hello.life, farewell=True)
+            self._resident.on_lost(neighbour)
+        self._resident.on_hello(neighbour, hello)
+
+    def _hear_of_liars(self, neighbour: int, hello: Hello) -> None:
+        if neighbour in self.liars:
+            return
+        for accused in unpack_nodes(hello.liars):
+            if accused not in self.liars and (self._config.rules.detect == "echo" or self._all_name(accused)):
+                self.liars[accused] = None
+
+    def _all_name(self, accused: int) -> bool:
+        """A Hello carries no evidence, so under signed detection one neighbour's word is not enough."""
+        witnesses = [each.hello for neighbour, each in self.contacts.items() if neighbour != accused]
+        return all(hello and accused in unpack_nodes(hello.liars) for hello in witnesses)

@@ -1,0 +1,49 @@
+"""`schatten deploy`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator import deployment
+from orchestrator.cli import terminal
+from orchestrator.cli.options import AVERAGING, GRAPH, WEIGHTS, GraphArgument, JsonOption, with_settings
+from orchestrator.inputs.wording import counted
+from orchestrator.settings import Settings
+
+
+@with_settings((*GRAPH, *WEIGHTS, *AVERAGING, "detect", "timeout"))
+def deploy(
+    graph: GraphArgument,
+    settings: Settings,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the configs.")],
+    addresses: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of node names and HOST:PORT. Without it, loopback ports."),
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the configs in DIR, and their keys.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write one private config file per node, for `schatten agent`.
+
+    \b
+    Examples:
+      schatten deploy ring:4 --out nodes
+      schatten deploy network.gml --addresses addresses.csv --out nodes
+    """
+    paths, notes = deployment.deploy(graph, out, settings, addresses, force)
+    for note in notes:
+        terminal.complain(note)
+    if as_json:
+        terminal.print_json({"configs": {name: str(path) for name, path in paths.items()}})
+        return
+    console, first = terminal.console(), shlex.quote(str(next(iter(paths.values()))))
+    console.print(
+        terminal.text(f"Wrote {counted(len(paths), 'config')} to {out}. Each holds its node's secret key.")
+    )
+    console.print(
+        terminal.text(f"Start every node, in any order, like this: schatten agent {first} --value 1")
+    )
