@@ -117,7 +117,8 @@ def _with_ports(rows: Sequence[tuple[int, str, int | None]], table: Table) -> li
         if port and lines.setdefault(Address(host, port), line) != line:
             first, second = sorted((lines[Address(host, port)], line))
             raise InputError(
-                f"{table.where(second)}: {Address(host, port)} is taken, in line {first}. Give each node its own port."
+                f"{table.where(second)}: {Address(host, port)} is taken, in line {first}. Give each node "
+                "its own port."
             )
     counters = {host: itertools.count(FIRST_PORT) for _, host, _ in rows}
     return [
@@ -131,6 +132,7 @@ def _check_reachable(addresses: Sequence[Address], network: Network, label: str)
         near, far = sorted(ends, key=lambda node: not addresses[node].is_loopback)
         if addresses[near].is_loopback and not addresses[far].is_loopback:
             raise InputError(
-                f"{label}: {quoted(network.names[near])} has the loopback address {addresses[near]}, which its"
-                f" neighbour at {addresses[far]} may not reach. Give it its machine's address on the network."
+                f"{label}: {quoted(network.names[near])} has the loopback address {addresses[near]}, which "
+                f"its neighbour at {addresses[far]} may not reach. Give it its machine's address on the "
+                "network."
             )

@@ -7,7 +7,7 @@ from orchestrator.errors import InputError
 from orchestrator.inputs import limits, titles
 from orchestrator.inputs.draft import Draft
 from orchestrator.inputs.edge_lists import read_adjacency_list, read_edges
-from orchestrator.inputs.matrices import find_shape, is_matrix, read_matrix
+from orchestrator.inputs.matrices import find_shape, is_matrix, read_matrix, without_remarks
 from orchestrator.inputs.numerals import is_number
 from orchestrator.inputs.positions import read_positions
 from orchestrator.inputs.tables import SPACES, Table, readings
@@ -50,6 +50,7 @@ def read_table(
     if kind == "adjacency-list":
         return read_adjacency_list(table, header=header)
     if kind != "edges" and columns is None:
+        table = without_remarks(table, header)
         shape = find_shape(table, header)
         if kind == "matrix" or is_matrix(table, shape):
             return read_matrix(table, shape)

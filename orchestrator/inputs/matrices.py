@@ -3,7 +3,8 @@
 import itertools
 import re
 from array import array
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +66,29 @@ def find_shape(table: Table, header: bool | None) -> Shape | None:
         # Only a title may stand above the matrix.
         if _are_entries(rows[0][1][1:]) and (len(rows[0][1]) > 1 or is_number(rows[0][1][0])):
             break
+        if not {cells[0] for _, cells in rows[1:] if cells[0]}.isdisjoint(rows[0][1]):
+            break
     return None
+
+
+def without_remarks(table: Table, header: bool | None) -> Table:
+    """Cut off columns of text to the right, if a matrix labelled on both sides then remains."""
+    sample = table.body_sample
+    width = max(
+        (place + 1 for cells in sample for place, cell in enumerate(cells) if is_number(cell)), default=0
+    )
+    if width < 3 or all(len(cells) <= width for _, cells in table.head):
+        return table
+    note = f"{table.label}: ignored the text to the right of column {width}."
+    cut = replace(table, rows=lambda: _first_columns(table, width), notes=[*table.notes, note])
+    shape = find_shape(cut, header)
+    if shape is None or not shape.has_row_labels or find_shape(table, header) is not None:
+        return table
+    return cut if {cells[0] for cells in sample} <= set(shape.column_labels or ()) else table
+
+
+def _first_columns(table: Table, width: int) -> Iterator[Row]:
+    return ((line, cells[:width]) for line, cells in table.rows() if any(cells[:width]))
 
 
 def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> Shape | None:
