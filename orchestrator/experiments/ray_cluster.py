@@ -1,0 +1,120 @@
+"""Simulations as tasks on a Ray cluster that is already running."""
+
+import logging
+import os
+import socket
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+from urllib.parse import urlsplit
+
+from orchestrator.errors import ClusterError, InputError
+from orchestrator.experiments.measures import Record, of_failure
+from orchestrator.experiments.trial import Sources, Trial, carry_out
+from orchestrator.inputs.wording import quoted
+from protocol.control import PACKAGE_VERSION
+
+_CONNECT_S: Final = 10.0
+_POLL_S: Final = 1.0
+
+
+@dataclass(frozen=True)
+class _Parcel:
+    """The scenario's files, since the cluster's machines need not share a disk with this one."""
+
+    version: str
+    files: dict[str, bytes]
+    modules: dict[str, bytes]
+
+
+def import_ray() -> Any:
+    try:
+        import ray
+    except ImportError:
+        raise InputError("--launcher ray needs Ray: pip install 'schatten-consensus[ray]'.") from None
+    return ray
+
+
+def run_on_ray(
+    trials: Iterator[Trial],
+    sources: Sources,
+    keep: Callable[[Record], None],
+    jobs: int | None,
+    address: str | None,
+) -> None:
+    """Calls `keep` as each run finishes. Ray ends the tasks when this process ends."""
+    ray = import_ray()
+    parcel = _Parcel(
+        PACKAGE_VERSION,
+        {name: path.read_bytes() for name, path in sources.files.items()},
+        {name: (sources.folder / name).read_bytes() for name in sources.modules},
+    )
+    _connect(ray, address or os.environ.get("RAY_ADDRESS") or "auto")
+    try:
+        # Ray gives a task as many BLAS threads as it has CPUs.
+        task, shared = ray.remote(num_cpus=1, max_retries=1)(_carry_out), ray.put(parcel)
+        running: dict[Any, int] = {}
+        while True:
+            # More than there are CPUs, so that none waits and a cluster that can grow sees the demand.
+            window = jobs or 2 * max(1, int(ray.cluster_resources().get("CPU", 0)))
+            while len(running) < window and (trial := next(trials, None)):
+                running[task.remote(trial, shared)] = trial.number
+            if not running:
+                return
+            ray.wait(list(running), timeout=_POLL_S)
+            for done in ray.wait(list(running), num_returns=len(running), timeout=0)[0]:
+                number = running.pop(done)
+                try:
+                    keep(ray.get(done))
+                except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError):
+                    keep(of_failure(number, "its Ray worker died twice, or ran out of memory"))
+    except ray.exceptions.RayError as error:
+        cause = str(error).strip().rpartition("\n")[2]
+        raise ClusterError(
+            f"Ray failed: {cause}\nEach of its machines needs Schatten {PACKAGE_VERSION}."
+            " Finished runs are kept, and the same command resumes."
+        ) from None
+    finally:
+        ray.shutdown()
+
+
+def _connect(ray: Any, address: str) -> None:
+    remedy = "Start one with `ray start --head`, or give its HOST:PORT with --address."
+    options = {}
+    if address != "auto":
+        try:
+            parts = urlsplit(address if "://" in address else f"//{address}")
+            host, port = parts.hostname, parts.port
+        except ValueError:
+            host = port = None
+        if not (host and port):
+            raise InputError(f"The Ray address {quoted(address)} is not HOST:PORT or ray://HOST:PORT.")
+        try:
+            # Ray itself would go on trying for many minutes.
+            socket.create_connection((host, port), _CONNECT_S).close()
+        except OSError as error:
+            raise ClusterError(f"No Ray cluster answers at {address}: {error}. {remedy}") from None
+        if host == "127.0.0.1" and not parts.scheme:
+            # Otherwise Ray looks for a route to the internet to learn this machine's address.
+            options["_node_ip_address"] = host
+    try:
+        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
+    except (OSError, RuntimeError, ValueError, ImportError) as error:
+        raise ClusterError(f"No Ray cluster could be joined: {error}\n{remedy}") from None
+
+
+def _carry_out(trial: Trial, parcel: _Parcel) -> Record:
+    if parcel.version != PACKAGE_VERSION:
+        raise ClusterError(f"a worker has Schatten {PACKAGE_VERSION}.")
+    with tempfile.TemporaryDirectory(prefix="schatten-") as scratch:
+        folder = Path(scratch)
+        # A name may be absolute or lead upwards. Only its last part is kept, which tells the format.
+        files = {name: folder / str(at) / Path(name).name for at, name in enumerate(parcel.files)}
+        contents = {files[name]: parcel.files[name] for name in (trial.graph, *trial.values) if name in files}
+        contents |= {folder / name: data for name, data in parcel.modules.items()}
+        for path, data in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(data)
+        return carry_out(trial, Sources(folder, files))
