@@ -1,0 +1,47 @@
+import json
+import math
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from orchestrator import run
+from orchestrator.cli import app
+
+
+def compare(*arguments):
+    return CliRunner().invoke(app, ["compare", *map(str, arguments)], catch_exceptions=False)
+
+
+def test_each_row_is_that_methods_run_and_has_the_known_mu():
+    pytest.importorskip("cvxpy")
+    done = compare("path:5", "--seed", "3", "--json")
+    rows = json.loads(done.stdout)["rows"]
+    # A path's Laplacian has the eigenvalues 2 − 2 cos(kπ/n), and its best weights are all 1/2.
+    cosine = math.cos(math.pi / 5)
+    third = 1 - (2 - 2 * cosine) / 3
+    known = {"max-degree": third, "metropolis": third, "best-constant": cosine, "fdla": cosine}
+    assert (done.exit_code, len({(row["method"], row["accelerate"]) for row in rows})) == (0, 10)
+    for row in rows:
+        alone = run("path:5", seed=3, engine="simulator", method=row["method"], accelerate=row["accelerate"])
+        assert (row["rounds"], row["messages"], row["mu"]) == (alone.rounds, 8 * alone.rounds, alone.mu)
+        if row["method"] in known:
+            assert row["mu"] == pytest.approx(known[row["method"]], abs=1e-3)
+
+
+def test_without_the_extra_it_says_how_to_get_the_row(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    graph = tmp_path / "$x^$ [red].txt"
+    graph.write_text("0 1\n1 2\n2 3\n")
+    done = compare(graph, "--plot", tmp_path / "methods.svg")
+    *_, last_row, advice = done.stdout.splitlines()
+    assert (done.exit_code, last_row.split()[:2]) == (0, ["schatten", "p=4"])
+    assert "pip install" in advice and "[fdla]" in advice
+    picture = (tmp_path / "methods.svg").read_text()
+    assert "$x^$ [red].txt: 4 nodes" in picture and "best-constant" in picture
+
+
+def test_a_run_without_an_answer_is_marked():
+    done = compare("path:5", "--max-rounds", "7")
+    assert done.exit_code == 1
+    assert done.stdout.count("7 (max-rounds)") >= 8
