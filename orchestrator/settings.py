@@ -1,10 +1,13 @@
 """The settings of a run: one frozen object, shared by the command line, scenario files and Python."""
 
 import math
+import os
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Any, Final, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from node_agent.core.rules import Detect, Guard, Init, Method, Rules, Schedule
 from orchestrator.errors import InputError
@@ -13,6 +16,16 @@ from orchestrator.inputs.wording import quoted, suggestion
 
 RUN_WEIGHT_TOLERANCE: Final = 0.02
 WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
+_REMOTE: Final = ("join", "ssh", "ray")
+_LAUNCHERS_OF: Final = {
+    "invite": ("join",),
+    "listen": ("join", "ray"),
+    "ssh_options": ("ssh",),
+    "remote_python": ("ssh",),
+    "ray_address": ("ray",),
+    **dict.fromkeys(("hosts", "placement", "bind", "advertise", "ports", "host_timeout"), _REMOTE),
+}
+JOIN_TIMEOUT_S: Final = 300.0
 
 
 class Settings(BaseModel):
@@ -87,7 +100,39 @@ class Settings(BaseModel):
     transport: Literal["auto", "tcp"] = Field(
         "auto", description="Between nodes of one host, auto uses Unix sockets."
     )
-    launcher: Literal["local"] = Field("local", description="Where the processes start.")
+    launcher: Literal["local", "join", "ssh", "ray"] = Field(
+        "local", description="Where the processes start."
+    )
+    hosts: tuple[str, ...] | None = Field(
+        None, description="How many hosts join, or how many Ray nodes to use; for ssh, their names as A,B,C."
+    )
+    invite: str | None = Field(None, description="The private file to write for `schatten host`.")
+    listen: str | None = Field(
+        None, description="ADDRESS[:PORT] at which hosts join. By default every interface, and a free port."
+    )
+    placement: str | None = Field(
+        None, description="A table of nodes and their hosts. By default few links cross hosts."
+    )
+    bind: str | None = Field(
+        None, description="Where nodes listen: an interface, subnet or address, or HOST=WHERE,HOST=WHERE."
+    )
+    advertise: str | None = Field(None, description="Where other hosts reach the nodes, written like --bind.")
+    ports: str | None = Field(None, description="FIRST-LAST: the ports that nodes may listen on, one each.")
+    join_timeout: float = Field(
+        JOIN_TIMEOUT_S, gt=0, le=604_800, description="Seconds to wait for all hosts."
+    )
+    host_timeout: float | None = Field(
+        None,
+        ge=1,
+        le=604_800,
+        description="Seconds of silence after which a host counts as crashed, and gives up itself."
+        " By default 3 × --timeout, and at least 15.",
+    )
+    ssh_options: str | None = Field(None, description="More arguments for ssh, such as '-i KEY -p 2222'.")
+    remote_python: str | None = Field(
+        None, description="The Python that has Schatten on ssh hosts. By default this one's path, or python3."
+    )
+    ray_address: str | None = Field(None, description="The Ray cluster. By default the one running here.")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -130,6 +175,61 @@ class Settings(BaseModel):
     def _listed(cls, faults: Any) -> Any:
         return (faults,) if isinstance(faults, str | Fault) else faults or ()
 
+    @field_validator("hosts", mode="before")
+    @classmethod
+    def _host_list(cls, hosts: Any) -> Any:
+        if isinstance(hosts, str | int):
+            hosts = [each.strip() for each in str(hosts).split(",")]
+        if isinstance(hosts, list | tuple) and not all(
+            re.fullmatch(r"[^\s-]\S*", str(each)) for each in hosts
+        ):
+            raise ValueError("give a count, or names with commas between them")
+        return hosts
+
+    @field_validator("invite", "placement", "remote_python", mode="before")
+    @classmethod
+    def _path(cls, path: Any) -> Any:
+        return os.fspath(path) if isinstance(path, os.PathLike) else path
+
+    @field_validator("ports")
+    @classmethod
+    def _port_range(cls, ports: str | None) -> str | None:
+        port_range(ports)
+        return ports
+
+    @field_validator("ssh_options")
+    @classmethod
+    def _words(cls, options: str | None) -> str | None:
+        shlex.split(options or "")
+        return options
+
+    @model_validator(mode="after")
+    def _fits_launcher(self) -> Self:
+        for name, launchers in _LAUNCHERS_OF.items():
+            if getattr(self, name) is not None and self.launcher not in launchers:
+                raise ValueError(f"{option_name(name)} needs --launcher {' or '.join(launchers)}")
+        if self.launcher != "local" and self.engine == "simulator":
+            raise ValueError("--engine simulator starts no processes. Leave out --launcher")
+        if self.launcher == "join" and not (self.hosts and self.invite):
+            raise ValueError("--launcher join needs --hosts N and --invite FILE")
+        is_count = self.hosts and re.fullmatch("[0-9]{1,9}", ",".join(self.hosts))
+        if self.launcher == "ssh" and (is_count or not self.hosts):
+            raise ValueError("--launcher ssh needs the hosts' names, as in --hosts alpha,me@beta")
+        if self.launcher != "ssh" and self.hosts is not None and not (is_count and int(self.hosts[0])):
+            raise ValueError(f"With --launcher {self.launcher}, --hosts is a count from 1")
+        return self
+
+    @property
+    def host_count(self) -> int | None:
+        """None where the launcher decides."""
+        if self.hosts is None:
+            return None
+        return len(self.hosts) if self.launcher == "ssh" else int(self.hosts[0])
+
+    @property
+    def host_patience_s(self) -> float:
+        return self.host_timeout or max(15.0, 3 * self.timeout)
+
     def rules(self, size: int, width: int, cycles: int | None) -> Rules:
         """What the nodes are told. `width` and `cycles` mean what they do in Rules."""
         usual = WEIGHTS_WEIGHT_TOLERANCE if cycles == 0 else RUN_WEIGHT_TOLERANCE
@@ -154,6 +254,16 @@ class Settings(BaseModel):
 
 def option_name(field: str) -> str:
     return {"p": "-p", "faults": "--fault"}.get(field, "--" + field.replace("_", "-"))
+
+
+def port_range(ports: str | None) -> tuple[int, int] | None:
+    if ports is None:
+        return None
+    found = re.fullmatch("([0-9]{1,5})(?:[-:]([0-9]{1,5}))?", ports.strip())
+    first, last = (int(found[1]), int(found[2] or found[1])) if found else (0, 0)
+    if not 0 < first <= last < 2**16:
+        raise ValueError("write FIRST-LAST with ports from 1 to 65535, as in 7000-7099")
+    return first, last
 
 
 def _harmonic(step: str) -> tuple[float, float] | None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import agent, compare, deploy, experiment, report, reproduce, run, terminal
+from orchestrator.cli import agent, compare, deploy, experiment, host, report, reproduce, run, terminal
 from orchestrator.errors import ClusterError, InputError
 from protocol.control import PACKAGE_VERSION
 
@@ -23,6 +23,7 @@ app.command()(compare.compare)
 app.command()(report.report)
 app.command()(experiment.experiment)
 app.command()(reproduce.reproduce)
+app.command()(host.host)
 app.command()(deploy.deploy)
 app.command()(agent.agent)
 

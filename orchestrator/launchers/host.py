@@ -1,19 +1,51 @@
-"""A supervisor as the orchestrator sees it: a byte stream each way."""
+"""A supervisor as the orchestrator sees it: a byte stream each way, and what it said on arrival."""
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+from orchestrator.errors import ClusterError
+from orchestrator.inputs.wording import printable
+from protocol import control
+from protocol.control import CONTROL_VERSION, PACKAGE_VERSION, Fields
+from protocol.errors import ProtocolError
 
 
 @dataclass(eq=False)
 class Host:
     name: str
-    nodes: Sequence[int]
+    hello: Fields
+    """Besides versions: `near` and `far`, the host's and the orchestrator's address on the connection
+    between them, and any `bind`, `advertise` and `ports` that the host chose for itself."""
     reader: asyncio.StreamReader
     """The supervisor's output. Its end means that the host is lost."""
     write: Callable[[bytes], None]
-    bind: str | None = None
-    """The address on which its nodes listen for other hosts' nodes; None if there are none."""
-    advertise: str | None = None
-    ports: tuple[int, int] | None = None
-    """The first and last port that its nodes may use; None for ephemeral ones."""
+    dismiss: Callable[[], None] = lambda: None
+    """Tell a host that was given up to leave, should it still listen."""
+    last_words: Callable[[], str | None] = lambda: None
+    """Why its output ended, where the launcher knows."""
+
+
+async def read_hello(name: str, reader: asyncio.StreamReader) -> Fields | None:
+    """A supervisor's first packet; None if it ended without one."""
+    try:
+        packet = await control.read(reader)
+        hello = packet and control.unpack(packet[1])
+    except ProtocolError:
+        raise ClusterError(f"What answers on {printable(name)} is not Schatten's supervisor.") from None
+    if hello and (hello.get("control"), hello.get("package")) != (CONTROL_VERSION, PACKAGE_VERSION):
+        raise ClusterError(
+            f"{printable(hello.get('name', name))} has Schatten {printable(hello.get('package'))}, and the"
+            f" orchestrator has {PACKAGE_VERSION}. Install the same version on both."
+        )
+    return hello
+
+
+def tell_apart(hosts: Sequence[Host]) -> None:
+    """A name that repeats gets #2, #3 and so on."""
+    seen: Counter[str] = Counter()
+    for host in hosts:
+        seen[host.name] += 1
+        if seen[host.name] > 1:
+            host.name += f"#{seen[host.name]}"

@@ -9,15 +9,21 @@ from pathlib import Path
 from typing import Final
 
 import node_agent
-from orchestrator.launchers.host import Host
+from orchestrator.errors import ClusterError
+from orchestrator.launchers.host import Host, read_hello
 from orchestrator.ledger import Ledger
+from protocol.control import Fields
 
 _EXIT_S: Final = 4.0
+_HELLO_S: Final = 120.0
 
 
 @contextlib.asynccontextmanager
-async def supervisor() -> AsyncIterator[tuple[asyncio.StreamReader, asyncio.StreamWriter]]:
-    """A fresh interpreter, so the caller's script is not imported again and its memory is not shared."""
+async def supervisor() -> AsyncIterator[tuple[Fields, asyncio.StreamReader, asyncio.StreamWriter]]:
+    """Yields its hello and its streams.
+
+    It is a fresh interpreter, so the caller's script is not imported again and its memory is not shared.
+    """
     paths = [str(Path(node_agent.__file__).parents[1]), *filter(None, [os.environ.get("PYTHONPATH")])]
     process = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "node_agent.supervisor"),
@@ -29,17 +35,33 @@ async def supervisor() -> AsyncIterator[tuple[asyncio.StreamReader, asyncio.Stre
     )
     assert process.stdin and process.stdout
     try:
-        yield process.stdout, process.stdin
+        hello = None
+        with contextlib.suppress(TimeoutError):
+            hello = await asyncio.wait_for(read_hello("this machine", process.stdout), _HELLO_S)
+        if hello is None:
+            raise ClusterError("The supervisor on this machine did not start. Reinstall Schatten.")
+        yield hello, process.stdout, process.stdin
     finally:
-        process.stdin.close()
-        try:
-            await asyncio.wait_for(process.communicate(), _EXIT_S)
-        except TimeoutError:
-            process.kill()
+        await hang_up(process)
+
+
+async def hang_up(process: asyncio.subprocess.Process) -> None:
+    """Close a supervisor's input, which ends it, and wait for that. Its output must have no other reader."""
+    assert process.stdin and process.stdout
+    process.stdin.close()
+    try:
+        async with asyncio.timeout(_EXIT_S):
+            while await process.stdout.read(2**16):
+                continue
             await process.wait()
+    except TimeoutError:
+        with contextlib.suppress(ProcessLookupError):
+            process.kill()
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(process.wait(), _EXIT_S)
 
 
 @contextlib.asynccontextmanager
 async def local(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    async with supervisor() as (reader, writer):
-        yield [Host("this machine", range(ledger.job.network.size), reader, writer.write)]
+    async with supervisor() as (hello, reader, writer):
+        yield [Host("this machine", hello, reader, writer.write)]

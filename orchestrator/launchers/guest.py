@@ -1,0 +1,181 @@
+"""The other side of the lobby: find the orchestrator, then relay between it and a supervisor here."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from typing import Final
+
+import numpy as np
+
+from node_agent.core.events import Answer
+from node_agent.recorder import Report
+from orchestrator.errors import ClusterError
+from orchestrator.inputs.wording import counted, printable
+from orchestrator.launchers.local import supervisor
+from protocol import control
+from protocol.channel import Channel
+from protocol.control import SUPERVISOR, Fields
+from protocol.invite import Invite
+from protocol.pulse import BEAT_S
+from protocol.rendezvous import Line, bracketed, knock
+
+_KNOCK_S: Final = 3.0
+_ANSWER_S: Final = 3.0
+_REFUSALS_MAX: Final = 3
+_REDIAL_S: Final = 2.0
+_FAREWELL_S: Final = 2.0
+
+
+class Guest:
+    """`fetch` gives the invite, and is asked again while no one answers: a new run may replace it.
+
+    `about` goes into the hello; see Host.
+    """
+
+    def __init__(
+        self, fetch: Callable[[], Awaitable[Invite]], about: Fields, note: Callable[[str], None]
+    ) -> None:
+        self._fetch, self._about, self._note = fetch, about, note
+        self._last_packets: dict[int, bytes] = {}
+        self._obstacle = (
+            "No invite has appeared. Start `schatten run --launcher join`, and copy its invite here."
+        )
+
+    async def serve(self, join_timeout_s: float) -> None:
+        """Returns when the run is over. Raises ClusterError if it ends in any other way."""
+        async with contextlib.AsyncExitStack() as stack:
+            hello, reader, writer = await stack.enter_async_context(supervisor())
+            line, reason = Line(), "it was stopped"
+            try:
+                try:
+                    invite, near, far = await asyncio.wait_for(self._find(line), join_timeout_s)
+                except TimeoutError:
+                    raise ClusterError(
+                        f"Could not join within {join_timeout_s:g} s. {self._obstacle}"
+                    ) from None
+                line.channel.start()
+                line.channel.write(
+                    control.pack(SUPERVISOR, {**hello, "near": near, "far": far, **self._about})
+                )
+                where = f"{bracketed(far)}:{invite.port}"
+                if not line.channel.over.is_set():
+                    self._note(f"Joined the run at {where}.")
+                await _first(
+                    self._to_supervisor(line.channel, writer),
+                    self._from_supervisor(line.channel, reader),
+                    self._keep_in_touch(line, invite, far),
+                )
+                reason = "its supervisor ended"
+                # Its last packet may say why.
+                await line.channel.drain(0)
+            finally:
+                try:
+                    await stack.aclose()
+                    gone = line.channel.over.is_set()
+                    line.channel.end(reason)
+                    if line.channel.answered.is_set():
+                        with contextlib.suppress(TimeoutError):
+                            await asyncio.wait_for(line.channel.over.wait(), _FAREWELL_S)
+                finally:
+                    line.close()
+        farewell = line.channel.farewell
+        if farewell is None and (gone or line.channel.pulse.quiet_s > _FAREWELL_S):
+            raise ClusterError(
+                f"Lost the orchestrator at {where}: no word for {invite.patience_s:g} s."
+                f" The nodes here are stopped.{self._last_answers()}"
+            )
+        if not gone and not farewell:
+            raise ClusterError("The supervisor on this machine ended before the run did.")
+        if farewell:
+            raise ClusterError(f"The orchestrator at {where} ended this host's part: {printable(farewell)}")
+
+    async def _find(self, line: Line) -> tuple[Invite, str, str]:
+        """The invite that was accepted, and the two ends' addresses."""
+        refusals: Counter[tuple[Invite, str]] = Counter()
+        while True:
+            invite = await self._fetch()
+            knocks = [asyncio.create_task(_knocked(each, invite.port)) for each in invite.addresses]
+            causes = []
+            try:
+                for address, knocking in zip(invite.addresses, knocks, strict=True):
+                    if isinstance(ends := await knocking, tuple):
+                        line.dial(invite, ends[1])
+                        with contextlib.suppress(TimeoutError):
+                            await asyncio.wait_for(line.channel.answered.wait(), _ANSWER_S)
+                            return invite, *ends
+                        refusals[invite, address] += 1
+                        ends = "it does not accept this invite"
+                    causes.append(f"{printable(bracketed(address))}:{invite.port} ({ends})")
+            finally:
+                for knocking in knocks:
+                    knocking.cancel()
+            obstacle = f"Cannot join at {', '.join(causes)}."
+            if all(refusals[invite, each] >= _REFUSALS_MAX for each in invite.addresses):
+                raise ClusterError(f"{obstacle} Each run writes a new invite: copy this run's.")
+            if not self._obstacle.startswith(obstacle):
+                self._note(f"{obstacle} Trying again.")
+            self._obstacle = (
+                f"{obstacle} Check that the invite is this run's, and that no firewall is between."
+            )
+            await asyncio.sleep(2 * BEAT_S)
+
+    async def _to_supervisor(self, channel: Channel, writer: asyncio.StreamWriter) -> None:
+        while data := await channel.reader.read(2**16):
+            # If the supervisor has ended, its last output is still to be passed on.
+            with contextlib.suppress(ConnectionError):
+                if not writer.is_closing():
+                    writer.write(data)
+                    await writer.drain()
+
+    async def _from_supervisor(self, channel: Channel, reader: asyncio.StreamReader) -> None:
+        while packet := await control.read(reader):
+            self._last_packets[packet[0]] = packet[1]
+            channel.write(control.wrap(*packet))
+            await channel.drain()
+
+    async def _keep_in_touch(self, line: Line, invite: Invite, address: str) -> None:
+        """After an outage TCP can wait a minute before it tries again. A new connection does not."""
+        pulse, redial_at_s = line.channel.pulse, _REDIAL_S
+        while not line.channel.over.is_set():
+            await asyncio.sleep(BEAT_S)
+            if pulse.quiet_s >= redial_at_s:
+                if redial_at_s == _REDIAL_S:
+                    self._note(f"No word from the orchestrator. Trying for up to {invite.patience_s:g} s.")
+                line.dial(invite, address)
+                redial_at_s += min(redial_at_s, max(_REDIAL_S, min(invite.patience_s / 8, 10)))
+            elif pulse.quiet_s < _REDIAL_S < redial_at_s:
+                self._note("The orchestrator is back.")
+                redial_at_s = _REDIAL_S
+
+    def _last_answers(self) -> str:
+        """What nodes here finished with, since a host that is cut off cannot hand it in."""
+        answers: Counter[str] = Counter()
+        for fields in map(control.unpack, self._last_packets.values()):
+            for event in Report.from_fields(fields["report"]).events[-1:] if "report" in fields else ():
+                if isinstance(event, Answer) and event.status == "converged" and event.mean is not None:
+                    answers[np.array2string(np.asarray(event.mean), precision=10, threshold=6)] += 1
+        return "".join(
+            f"\n{counted(count, 'node')} here had certified {mean} as the mean of the nodes within reach."
+            for mean, count in answers.most_common(8)
+        )
+
+
+async def _knocked(address: str, port: int) -> tuple[str, str] | str:
+    """The connection's ends, or the cause of its failure."""
+    try:
+        return await knock(address, port, _KNOCK_S)
+    except ConnectionError as error:
+        return str(error)
+
+
+async def _first(*jobs: Awaitable[None]) -> None:
+    """Run all until one is done."""
+    tasks = [asyncio.ensure_future(job) for job in jobs]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)

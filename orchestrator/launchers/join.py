@@ -1,0 +1,62 @@
+"""Hosts that someone else starts, each with `schatten host INVITE`."""
+
+import contextlib
+import shlex
+from collections.abc import AsyncIterator, Iterator
+from pathlib import Path
+
+from orchestrator.errors import InputError
+from orchestrator.inputs.wording import counted, printable
+from orchestrator.launchers.host import Host
+from orchestrator.launchers.lobby import open_lobby
+from orchestrator.ledger import Ledger
+from protocol.errors import ProtocolError, VersionError
+from protocol.invite import Invite
+
+
+@contextlib.asynccontextmanager
+async def join(ledger: Ledger) -> AsyncIterator[list[Host]]:
+    settings = ledger.job.settings
+    assert settings.invite and settings.host_count
+    async with open_lobby(ledger, settings.host_count) as (lobby, invite):
+        where = f"port {invite.port} of {' or '.join(invite.addresses)}"
+        command = f"schatten host {printable(shlex.quote(settings.invite))}"
+        with _posted(invite, Path(settings.invite)):
+            ledger.note(
+                f"Waiting up to {settings.join_timeout:g} s for {counted(settings.host_count, 'host')} at"
+                f" {where}. Copy the invite to each, and run there: {command}"
+            )
+            yield await lobby.fill(
+                lambda: f"Run `{command}` on each, let them reach {where}, or raise --join-timeout."
+            )
+
+
+@contextlib.contextmanager
+def _posted(invite: Invite, path: Path) -> Iterator[None]:
+    """The file lasts as long as the run. It replaces an earlier invite, and nothing else."""
+    path = path.expanduser()
+    try:
+        if path.exists() and not _is_replaceable(path):
+            raise InputError(f"--invite {printable(path)} exists and is not an invite. Name a new file.")
+        invite.write(path)
+    except OSError as error:
+        raise InputError(
+            f"--invite {printable(path)} cannot be written: {error.strerror}. Choose another folder."
+        ) from None
+    try:
+        yield
+    finally:
+        with contextlib.suppress(OSError, ProtocolError):
+            if Invite.read(path) == invite:
+                path.unlink()
+
+
+def _is_replaceable(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    try:
+        Invite.read(path)
+    except ProtocolError as error:
+        # mktemp leaves an empty file.
+        return isinstance(error, VersionError) or path.stat().st_size == 0
+    return True

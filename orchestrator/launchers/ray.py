@@ -1,0 +1,146 @@
+"""One supervisor on each node of an existing Ray cluster.
+
+Ray only starts the guests. They join like any other host, so neither estimates nor reports go through Ray.
+"""
+
+import asyncio
+import concurrent.futures
+import contextlib
+import importlib.util
+import logging
+import os
+import re
+import threading
+from collections.abc import AsyncIterator, Callable
+from typing import Any, Final, TypeVar
+
+from node_agent.interfaces import is_loopback
+from orchestrator.errors import ClusterError, InputError
+from orchestrator.inputs.wording import counted, printable
+from orchestrator.launchers.host import Host
+from orchestrator.launchers.lobby import Lobby, open_lobby
+from orchestrator.ledger import Ledger
+from orchestrator.settings import Settings
+from protocol.control import PACKAGE_VERSION
+from protocol.rendezvous import knock
+
+_KNOCK_S: Final = 10.0
+_REMEDY: Final = "Start a cluster with `ray start`, or name one with --ray-address."
+_T = TypeVar("_T")
+
+
+@contextlib.asynccontextmanager
+async def on_ray(ledger: Ledger) -> AsyncIterator[list[Host]]:
+    settings = ledger.job.settings
+    if importlib.util.find_spec("ray") is None:
+        raise InputError("--launcher ray needs Ray. Install it: pip install 'schatten-consensus[ray]'")
+    import ray
+
+    async with contextlib.AsyncExitStack() as stack:
+        # A program that has connected already keeps its connection.
+        if not ray.is_initialized():
+            await _connect(ray, settings)
+            stack.push_async_callback(_aside, ray.shutdown)
+        nodes = _choose(await _aside(ray.nodes), settings.host_count, ledger.job.network.size)
+        lobby, invite = await stack.enter_async_context(open_lobby(ledger, len(nodes)))
+        for node in nodes:
+            task = await _aside(_submit, ray, node, invite.text(), settings.join_timeout)
+            watcher = asyncio.create_task(_watch(task, _label(node), lobby))
+            stack.callback(watcher.cancel)
+
+        def remedy() -> str:
+            came = {host.hello.get("ray_node") for host in lobby.present}
+            missing = ", ".join(_label(node) for node in nodes if node["NodeID"] not in came)
+            return f"Missing: {missing}. They must reach port {invite.port} of this machine; see --listen."
+
+        yield await lobby.fill(remedy)
+
+
+async def _connect(ray: Any, settings: Settings) -> None:
+    address = settings.ray_address or os.environ.get("RAY_ADDRESS") or "auto"
+    if address == "local":
+        raise InputError(f"--launcher ray uses a cluster that exists. {_REMEDY}")
+    try:
+        # Ray itself would try for many minutes.
+        if found := re.fullmatch(r"(?:ray://)?\[?([^/]+?)\]?:([0-9]{1,5})", address):
+            await knock(found[1], int(found[2]), _KNOCK_S)
+        async with asyncio.timeout(settings.join_timeout):
+            await _aside(lambda: ray.init(address, logging_level=logging.ERROR, log_to_driver=False))
+    except Exception as error:
+        cause = printable(str(error).strip().partition("\n")[0].rstrip(".") or "no answer")
+        raise ClusterError(f"Cannot connect to Ray at {printable(address)}: {cause}.\n{_REMEDY}") from None
+
+
+def _choose(nodes: list[dict[str, Any]], wanted: int | None, size: int) -> list[dict[str, Any]]:
+    """A head with no CPUs is meant to do no work, so it comes last."""
+    alive = sorted((node for node in nodes if node["Alive"]), key=_label)
+    workers = [node for node in alive if node["Resources"].get("CPU")]
+    if wanted is None:
+        return (workers or alive)[:size]
+    if wanted > len(alive):
+        raise ClusterError(
+            f"The Ray cluster has {counted(len(alive), 'live node')}. Lower --hosts, or add more."
+        )
+    return [*workers, *(node for node in alive if node not in workers)][:wanted]
+
+
+def _label(node: dict[str, Any]) -> str:
+    return printable(f"{node['NodeManagerHostname']} ({node['NodeManagerAddress']})")
+
+
+def _submit(ray: Any, node: dict[str, Any], invite: str, join_timeout_s: float) -> Any:
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    about = {"name": node["NodeManagerHostname"], "ray_node": node["NodeID"]}
+    if not is_loopback(node["NodeManagerAddress"]):
+        # Ray's nodes already reach each other there.
+        about["near"] = node["NodeManagerAddress"]
+    wanted = PACKAGE_VERSION
+
+    # Nested, so that it travels whole and can report a package that is missing or different.
+    def schatten_host() -> str:
+        try:
+            from protocol.control import PACKAGE_VERSION as found
+
+            if found != wanted:
+                return (
+                    f"It has Schatten {found}, and the orchestrator has {wanted}. Install the same version."
+                )
+            from orchestrator.launchers.guest import Guest
+            from protocol.invite import Invite
+        except ImportError as error:
+            return f"Schatten is not installed there ({error}). Install it in Ray's Python on every node."
+        try:
+            guest = Guest(lambda: asyncio.sleep(0, Invite.parse(invite)), about, print)
+            asyncio.run(guest.serve(join_timeout_s))
+        except RuntimeError as error:
+            return str(error)
+        return "It left."
+
+    # A second try would have lost its nodes. No CPU is reserved, so that a busy Ray node still serves.
+    options = {"num_cpus": 0, "max_retries": 0, "max_calls": 1}
+    placed = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+    return ray.remote(**options, scheduling_strategy=placed)(schatten_host).remote()
+
+
+async def _watch(task: Any, label: str, lobby: Lobby) -> None:
+    try:
+        cause = await task
+    except Exception as error:
+        cause = str(error).strip().rpartition("\n")[2]
+    lobby.fail(ClusterError(f"The Ray node {label} cannot carry nodes. {printable(cause)}"))
+
+
+async def _aside(call: Callable[..., _T], *arguments: Any) -> _T:
+    """Ray's calls block and cannot be interrupted, so they get a thread that the exit does not wait for."""
+    future: concurrent.futures.Future[_T] = concurrent.futures.Future()
+    future.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            future.set_result(call(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, name="schatten-ray", daemon=True).start()
+    return await asyncio.wrap_future(future)
