@@ -1,17 +1,21 @@
 """The link weights that Schatten weights are compared with: three closed forms and the optimum."""
 
+import contextlib
 import warnings
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from orchestrator.analysis.barrier import fastest_weights
 from orchestrator.analysis.spectrum import laplacian_range
 from orchestrator.errors import InputError
 from orchestrator.network import Network
 
 FDLA_NODES_MAX = 200
-FDLA_ITERATIONS_MAX = 5_000
+SCS_ITERATIONS_MAX = 5_000
+BARRIER_LINKS_MAX = 2_500
+SCS_ITERATIONS_BEFORE_BARRIER = 200
 
 
 def metropolis(network: Network) -> NDArray[np.float64]:
@@ -65,16 +69,23 @@ def fdla(network: Network) -> NDArray[np.float64]:
     problem = cvxpy.Problem(
         cvxpy.Maximize(gain), [laplacian + 2 / size >> gap * identity, laplacian << 2 * identity]
     )
+    # SCS is quick on well-connected networks and stalls on those with bottlenecks, which have few links.
+    few_links = count <= BARRIER_LINKS_MAX
+    iterations = SCS_ITERATIONS_BEFORE_BARRIER if few_links else SCS_ITERATIONS_MAX
     with warnings.catch_warnings():
-        # Stopping at the iteration limit is judged below, by the μ that the weights really have.
         warnings.filterwarnings("ignore", message="Solution may be inaccurate")
-        problem.solve(solver=cvxpy.SCS, eps=1e-6, max_iters=FDLA_ITERATIONS_MAX)
-    if weights.value is not None:
+        with contextlib.suppress(cvxpy.SolverError):
+            problem.solve(solver=cvxpy.SCS, eps=1e-6, max_iters=iterations)
+    if few_links and problem.status != cvxpy.OPTIMAL:
+        found, excess = fastest_weights(network, metropolis(network))
+        if excess <= 1e-3:
+            return found
+    elif weights.value is not None:
         found = np.asarray(weights.value, dtype=np.float64)
         low, high = laplacian_range(network, found)
         if low > 0 and (high - low) / (high + low) <= (2 - gap.value) / (2 + gap.value) + 1e-3:
             return found * (2 / (low + high))
     raise InputError(
-        f"fdla's solver did not reach the optimum on this network in {FDLA_ITERATIONS_MAX} iterations. "
+        "fdla's solver did not reach the optimum on this network. "
         "Use the method schatten, with a larger p to come closer to fdla."
     )
