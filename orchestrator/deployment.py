@@ -132,7 +132,7 @@ def _configs(network: Network, settings: Settings, addresses: Sequence[Address])
 
 
 def _hexadecimal(curve_key: bytes) -> str:
-    return bytes(z85.decode(curve_key)).hex()  # type: ignore[no-untyped-call]
+    return bytes(z85.decode(curve_key)).hex()
 
 
 def _check_folder(out: Path, paths: Sequence[Path], force: bool) -> list[str]:

@@ -159,7 +159,8 @@ class Agent:
             if each.number == era:
                 each.take(neighbour, message)
                 return
-        if era <= (self._era.number if self._era else 0):
+        # A neighbour announces an era before it sends anything in it.
+        if era != self.neighbourhood.contacts[neighbour].era or (self._era and era < self._era.number):
             self.neighbourhood.links.refuse("era")
         elif isinstance(message, Round):
             self._early[neighbour] = era, message

@@ -19,6 +19,7 @@ from node_agent.standalone.result import CycleResult
 
 LINE_BYTES_MAX: Final = 2**28
 _NUMBER: Final = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+_ARRAY: Final = re.compile(r"\[[][\d\s,.eE+-]*")
 # A decimal comma, or groups of thousands.
 _ONE_NUMBER_WITH_COMMAS: Final = re.compile(
     r"[+-]?(?:\d+,\d+(?:[eE][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d{1,3}(?:\.\d{3})+,\d+)"
@@ -35,7 +36,7 @@ def read_value(text: str, where: str) -> NDArray[np.float64]:
             f"{shown} could be one number or several. Write a number as 1234.5, and a vector as [1, 2]."
         )
     try:
-        if text.startswith("["):
+        if _ARRAY.fullmatch(text):
             array = np.array(json.loads(text, parse_int=float))
         else:
             cells = re.split(r"\s*,\s*|\s+", text)

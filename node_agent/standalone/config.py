@@ -135,7 +135,7 @@ class Config(_Table):
 
 def curve_key(key: Key) -> bytes:
     """As ZeroMQ wants it."""
-    text: bytes = z85.encode(bytes.fromhex(key))  # type: ignore[no-untyped-call]
+    text: bytes = z85.encode(bytes.fromhex(key))
     return text
 
 

@@ -1,4 +1,4 @@
-"""A node inside the user's own program. It runs on a thread and loop of its own, whatever the program does."""
+"""A node inside the user's own program. It has its own thread and loop, whatever the program does."""
 
 import asyncio
 import contextlib
@@ -181,6 +181,6 @@ def _request(value: ArrayLike) -> Request:
     # A copy: the caller may change its array while the node still needs it.
     with np.errstate(over="ignore"):
         flat = np.array(array, np.float64, order="C").reshape(-1)
-    if not flat.size or not np.isfinite(flat).all() or np.ma.is_masked(value):  # type: ignore[no-untyped-call]
+    if not flat.size or not np.isfinite(flat).all() or np.ma.is_masked(value):
         raise ValueError("A value needs at least one number, and none may be NaN, infinite or masked.")
     return Request(flat if array.shape else float(flat[0]), array.shape, Future())

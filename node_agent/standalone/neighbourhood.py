@@ -1,5 +1,6 @@
 """An agent's sockets and what it knows of its neighbours: who is up, who has left, and who has lied."""
 
+import errno
 import itertools
 import logging
 from collections.abc import Iterable
@@ -64,10 +65,13 @@ class Neighbourhood:
         except zmq.ZMQError as error:
             self.links.close()
             remedy = {
-                zmq.EADDRINUSE: "Stop the program that uses the port; it may be this node, started twice.",
-                zmq.EMFILE: "Raise `ulimit -n`.",
-            }.get(error.errno, f"If the address is not this machine's, give --listen 0.0.0.0:{listen.port}.")
-            cause = zmq.strerror(error.errno)
+                errno.EADDRINUSE: "Stop the program that uses the port; it may be this node, started twice.",
+                errno.EMFILE: "Raise `ulimit -n`.",
+            }.get(
+                error.errno or 0,
+                f"If the address is not this machine's, give --listen 0.0.0.0:{listen.port}.",
+            )
+            cause = zmq.strerror(error.errno or 0)
             raise AgentError(f"{config.name!r} cannot listen on {listen}: {cause}. {remedy}") from None
 
     def open(self) -> None:

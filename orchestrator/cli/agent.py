@@ -38,6 +38,6 @@ def agent(
     """
     options = {"config": config, "value": value, "wait": wait, "listen": listen}
     encoded = json.dumps({**options, "verbose": verbose, "as_json": as_json})
-    # The process keeps its id and sheds this command's libraries. -P keeps the folder's own files off the path.
+    # The process keeps its id and sheds this command's libraries. -P keeps local files off the path.
     command = [sys.executable, "-P", "-m", "node_agent.standalone.command", encoded]
     os.execve(sys.executable, command, {**_ONE_THREAD, **os.environ})

@@ -101,9 +101,10 @@ def _address(cells: Sequence[str], columns: _Columns, where: str) -> tuple[str, 
     try:
         host, port = split_address(text)
         if port_text:
-            if port is not None and whole(port_text) != str(port):
+            port_text = whole(port_text) or port_text
+            if port is not None and port_text != str(port):
                 raise ValueError("it has a port, and something else in the next column")
-            port = port_number(whole(port_text) or port_text)
+            port = port_number(port_text)
         if Address(host, 0).is_wildcard:
             raise ValueError("no node can be reached at a wildcard address")
     except ValueError as error:
