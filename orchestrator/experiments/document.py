@@ -3,12 +3,10 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, Self
-
-from pydantic import ValidationError
 
 from orchestrator.errors import InputError
 from orchestrator.inputs.decoding import decode
@@ -98,8 +96,9 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], place: Place, h
             raise Mistake((*place, key), f"there is no key {quoted(key)} here.{offer}{hint}")
 
 
-def mistake_of(error: ValidationError, place: Place) -> Mistake:
-    problem = error.errors()[0]
+def mistake_of(problems: Sequence[Mapping[str, Any]], place: Place) -> Mistake:
+    """The first of pydantic's complaints about the table at `place`."""
+    problem = problems[0]
     message = problem["msg"].removeprefix("Value error, ")
     if not problem["loc"]:
         return Mistake(place, f"{message}.")

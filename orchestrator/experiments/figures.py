@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Final
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -51,10 +50,9 @@ def draw(scenario: Scenario, summary: Sequence[Record], folder: Path) -> tuple[l
         grouped[as_words({name: row[name] for name in others})].append(row)
     series, size = list(grouped.items()), len(_COLOURS)
     pages = [series[at : at + size] for at in range(0, len(series), size)]
-    title = textwrap.fill(printable(scenario.title), 85)
+    title = textwrap.fill(_short(scenario.title, 200), 85)
     files, notes = [], []
-    # A user's dollar signs are not mathematics, and a glyph that the font lacks is no cause for alarm.
-    with matplotlib.rc_context({"text.parse_math": False}), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for number, page in enumerate(pages[:PAGES_MAX], 1):
             name = "measures" if number == 1 else f"measures-{number}"
@@ -82,8 +80,10 @@ def _is_numeric(axis: Axis) -> bool:
 
 
 def _short(text: str, length: int) -> str:
+    """A user's text as a label. Its dollar signs are not mathematics."""
     text = printable(text)
-    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+    text = text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+    return text.replace("$", r"\$")
 
 
 def _measures(title: str, repeats: int, x: Axis, page: Sequence[_Series]) -> Figure:

@@ -81,7 +81,7 @@ def run_on_ray(
 
 
 def _connect(ray: Any, address: str) -> None:
-    remedy = "Start one with `ray start --head`, or give its HOST:PORT with --address."
+    remedy = "Start one with `ray start --head`, or give its HOST:PORT with --ray-address."
     options = {}
     if address != "auto":
         try:

@@ -27,6 +27,8 @@ SCENARIO_FORMAT: Final = 1
 RUNS_MAX: Final = 100_000
 # A spreadsheet keeps 15 digits of a number.
 _SEED_BITS: Final = 48
+# Settings that name a local file, though their type does not say so.
+_PATHS_AS_TEXT: Final = ("invite", "placement")
 
 
 class _Study(BaseModel):
@@ -115,7 +117,7 @@ def _read(document: Document, path: Path, engine: str | None) -> Scenario:
     try:
         study = _Study(**{key: data[key] for key in _Study.model_fields if key in data})
     except ValidationError as error:
-        raise mistake_of(error, ()) from None
+        raise mistake_of(error.errors(), ()) from None
     about_runs = {key: value for key, value in data.items() if key not in _STUDY_KEYS}
     if isinstance(about_runs.get("faults"), dict | str):
         about_runs["faults"] = [about_runs["faults"]]
@@ -168,13 +170,28 @@ def _trial(data: dict[str, Any], folder: Path) -> Trial:
         if not isinstance(name, str) or not name or "\0" in name:
             raise Mistake((key,), f"{key} = {spelt(name)}: give a name or a file's path, in quotes.")
     options = {key: value for key, value in data.items() if key not in ("graph", "values", "faults")}
+    return Trial(0, graph, tuple(values), _settings(options, folder), entries)
+
+
+def _settings(options: dict[str, Any], folder: Path) -> Settings:
     try:
-        # As JSON, strictness refuses "4" for 4 and 1 for true, yet takes a list for a tuple.
-        settings = Settings.model_validate_json(json.dumps(options), strict=True)
+        # As JSON, strictness refuses "4" for 4 and 1 for true, yet takes text for a path.
+        Settings.model_validate_json(json.dumps(options), strict=True)
     except ValidationError as error:
-        raise mistake_of(error, ()) from None
-    paths = {key: folder / value.expanduser() for key, value in settings if isinstance(value, Path)}
-    return Trial(0, graph, tuple(values), settings.model_copy(update=paths), entries)
+        # TOML has no tuples.
+        wrong = [e for e in error.errors() if e["type"] != "tuple_type" or not isinstance(e["input"], list)]
+        if wrong:
+            raise mistake_of(wrong, ()) from None
+    try:
+        settings = Settings(**options)
+    except ValidationError as error:
+        raise mistake_of(error.errors(), ()) from None
+    paths = {
+        key: type(value)(folder / os.path.expanduser(value))
+        for key, value in settings
+        if isinstance(value, Path) or (value and key in _PATHS_AS_TEXT)
+    }
+    return settings.model_copy(update=paths)
 
 
 def _sources(trials: list[Trial], folder: Path) -> Sources:

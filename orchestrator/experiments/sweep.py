@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Final, get_args, get_origin
 
 from orchestrator.experiments.document import Mistake, Place, spelt
+from orchestrator.experiments.measures import COLUMNS
 from orchestrator.experiments.targets import FAULT_KEYS
 from orchestrator.settings import Settings
 
@@ -80,6 +81,13 @@ def find_sweep(data: dict[str, Any]) -> Sweep:
             raise Mistake((key,), f"{key} mixes lists and single entries. To sweep it, make each a list.")
         elif key == "faults":
             axes += _fault_axes(value)
+    taken = {*COLUMNS, *Settings.model_fields, "run_seed"}
+    for axis in (each for each in axes if len(each.place) > 1):
+        if axis.name in taken:
+            raise Mistake(
+                axis.place, f"two columns would be {spelt(axis.name)}. Give the fault another `name`."
+            )
+        taken.add(axis.name)
     return Sweep(data, tuple(axes))
 
 
@@ -103,11 +111,11 @@ def _fault_axes(faults: list[Any]) -> Iterator[Axis]:
     for at, fault in enumerate(faults):
         if not isinstance(fault, dict):
             continue
-        prefix = f"fault{at + 1 if len(faults) > 1 else ''}_"
+        prefix = str(fault.get("name", f"fault{at + 1 if len(faults) > 1 else ''}")) + "_"
         for key, value in fault.items():
             if key == "link" and isinstance(value, list) and not all("," in str(each) for each in value):
                 raise Mistake(("faults", at, key), 'write a link as "A,B". A list of such links is a sweep.')
-            if isinstance(value, list):
+            if isinstance(value, list) and key != "name":
                 yield _axis(prefix + key, ("faults", at, key), value)
             elif key == "parameters" and isinstance(value, dict):
                 for name, each in value.items():

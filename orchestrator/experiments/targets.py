@@ -22,6 +22,8 @@ _Target = tuple[int, ...]
 class _Aim(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
+    name: str | None = Field(None, pattern=r"^[A-Za-z][\w-]{0,39}$")
+    """Begins the names of its swept columns."""
     node: str | int | None = None
     link: str | None = None
     select: Literal["random", "highest-degree"] | None = None
@@ -70,7 +72,7 @@ def read_entry(given: Any, place: Place) -> Entry:
         name = aim.link if aim.node is None else aim.node
         fault = Fault.model_validate({**rest, "node": "" if name is None else name}, strict=True)
     except ValidationError as error:
-        raise mistake_of(error, place) from None
+        raise mistake_of(error.errors(), place) from None
     if len(given.keys() & {"node", "link", "select"}) != 1:
         raise Mistake(place, "a fault needs exactly one of `node`, `link` and `select`.")
     if aim.select:
