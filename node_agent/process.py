@@ -36,9 +36,10 @@ class NodeProcess:
         """Returns when the supervisor hangs up."""
         self._loop = asyncio.get_running_loop()
         self._channel = channel
-        # Writes block: a report must be out before a planned crash, and the supervisor always reads.
         reader = asyncio.StreamReader()
         self._loop.add_reader(channel.fileno(), self._feed, reader)
+        # Writes block: a report must be out before a planned crash. uvloop has just switched that off.
+        channel.setblocking(True)
         self._loop.set_exception_handler(lambda _, context: self._fail(context.get("exception") or context))
         try:
             await self._serve(reader)
@@ -60,7 +61,7 @@ class NodeProcess:
     def _tell(self, kind: str, **fields: Any) -> None:
         try:
             self._channel.sendall(control.pack(self._number, {"type": kind, **fields}))
-        except OSError:
+        except ConnectionError:
             return  # The supervisor is gone, and the reader is about to see that.
 
     def _fail(self, error: object) -> None:

@@ -1,6 +1,7 @@
 """The fault plan: read from text or Python, checked against the network, and split among the nodes."""
 
 import importlib
+import math
 import re
 import sys
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ def parse(text: str, network: Network) -> Fault:
         raise InputError(f"--fault {quoted(text)}: write KIND:NODE[@ROUND], as in stubborn:8@10.")
     fields: dict[str, Any] = {"parameters": {}}
     # Names may hold any character, so the end is peeled off only while what is left names no node.
-    while not _ends(rest, network) and (match := _PARAMETER.fullmatch(rest)):
+    while not _is_target(rest, network) and (match := _PARAMETER.fullmatch(rest)):
         rest, name, value = match.groups()
         place = fields if name in ("duration", "probability") else fields["parameters"]
         place[name] = value if name == "target" else _literal(value)
@@ -108,8 +109,8 @@ def place_all(faults: Sequence[Fault | str], network: Network, timeout_s: float)
 def _literal(text: str) -> int | float | str:
     for kind in (int, float):
         try:
-            return kind(text)
-        except ValueError:
+            return number if math.isfinite(number := kind(text)) else text
+        except (ValueError, OverflowError):
             continue
     return text
 
@@ -126,6 +127,12 @@ def _ends(text: str, network: Network) -> list[tuple[int, ...]]:
             if {first, each} <= numbers.keys()
         ]
     return found
+
+
+def _is_target(text: str, network: Network) -> bool:
+    """Whether `text` is a node or a link, with or without a round."""
+    match = _ROUND.fullmatch(text)
+    return bool(_ends(text, network) or (match and _ends(match[1], network)))
 
 
 def _node(name: str, network: Network) -> int:

@@ -141,6 +141,15 @@ class Ledger:
     def is_out(self, node: int) -> bool:
         return node in self.gone or node in self.stopped
 
+    def may_come_back(self) -> bool:
+        """Whether someone has stopped a node that no neighbour has given up on, as in a paused machine."""
+        frozen = {
+            self.job.faults[fault].nodes[0]
+            for fault in self.fired
+            if self.job.faults[fault].fault.name == "freeze"
+        }
+        return any(not self.accusations.get(node) for node in self.stopped - self.gone - frozen)
+
     def all_rest(self) -> bool:
         return len(self.rests) + len(self.gone) + len(self.stopped) >= len(self.rounds) and all(
             node in self.rests or self.is_out(node) for node in range(len(self.rounds))

@@ -13,7 +13,7 @@ from orchestrator.analysis.spectrum import mu
 from orchestrator.errors import ClusterError
 from orchestrator.ledger import Ledger, same_answer
 from orchestrator.network import Network
-from orchestrator.result import ByName, Cycle, Group, Result, Seconds, Status, Trace
+from orchestrator.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status, Trace
 
 _EVENT_ORDER = ("injection", "detection", "exclusion", "fallback")
 
@@ -70,7 +70,11 @@ def conclude(ledger: Ledger) -> Result:
 def interrupted(ledger: Ledger, reason: str) -> Result:
     """What is known of a run that did not end by itself."""
     blank: dict[str, Any] = dict.fromkeys(("mean", "bounds", "mu", "verdict"))
-    empty: dict[str, Any] = {name: [] for name in ("weights", "excluded", "groups", "cycles")}
+    empty: dict[str, Any] = {name: [] for name in ("weights", "groups", "cycles")}
+    exclusions = [each for each in ledger.history if each["type"] == "exclusion"]
+    empty["excluded"] = [
+        Exclusion(each["node"], each["round"], each["reason"], each["by"]) for each in exclusions
+    ]
     rounds = max(ledger.rounds)
     return _result(
         ledger, status="interrupted", reason=reason, rounds=rounds, estimates=ByName(), **blank, **empty
@@ -133,7 +137,7 @@ def _groups(size: int, survivors: list[int], links: _LinkWeights) -> list[list[i
 
 
 def _last_answer(ledger: Ledger, node: int) -> Answer:
-    return max(ledger.answers[node].values(), key=lambda answer: answer.round)
+    return max(ledger.answers[node].values(), key=lambda answer: (answer.round, answer.cycle))
 
 
 def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) -> tuple[Status, str | None]:

@@ -10,6 +10,7 @@ from node_agent.conduct import Conduct, Injection, Mishap, Speech
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
 from node_agent.faults.behaviour import Behaviour, Draft
+from protocol.errors import ProtocolError
 from protocol.messages import Round, Story
 
 
@@ -112,6 +113,10 @@ class Saboteur(Conduct):
                 # Its neighbours will echo the lie, and the honest node inside would accuse them of forging.
                 node.watch.auditing = False
         self._told[recipient] = draft.story
-        if draft.withheld:
-            return None
-        return node.seal(draft.story, draft.notices) if draft.raw is None else draft.raw
+        if draft.withheld or draft.raw is not None:
+            return None if draft.withheld else draft.raw
+        try:
+            return node.seal(draft.story, draft.notices)
+        except ProtocolError:
+            # Too damaged to sign.
+            return Round(draft.story, draft.notices)

@@ -1,6 +1,7 @@
 """One OS process for each node. The orchestrator introduces them, then only listens."""
 
 import asyncio
+from typing import Final
 
 from node_agent.recorder import Report
 from orchestrator.engines import startup
@@ -10,6 +11,9 @@ from orchestrator.inputs.wording import counted, printable
 from orchestrator.launchers import launch, placement
 from orchestrator.ledger import Ledger
 from protocol.control import EVERY_NODE
+
+# How long a cluster that was stopped from outside may stay so before its stopped nodes count as dead.
+_PAUSE_S: Final = 60.0
 
 
 async def run_processes(ledger: Ledger) -> None:
@@ -38,8 +42,15 @@ class _Follower:
 
     async def follow(self) -> None:
         ledger = self._ledger
+        stranded = None
         while True:
-            host, node, fields = await self._cluster.next()
+            try:
+                async with asyncio.timeout(
+                    _PAUSE_S + ledger.job.settings.timeout if stranded == [] else None
+                ):
+                    host, node, fields = await self._cluster.next()
+            except TimeoutError:
+                return
             match fields["type"]:
                 case "report":
                     ledger.take(node, Report.from_fields(fields["report"]))
@@ -61,7 +72,7 @@ class _Follower:
                     )
             self._tick()
             stranded = ledger.unsettled()
-            if stranded == []:
+            if stranded == [] and not ledger.may_come_back():
                 return
             for each in stranded or ():
                 # It counts as working until it reports that it rests again.

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from orchestrator.spreadsheet import as_text
+
 FORMAT = 1
 
 Row = dict[str, Any]
@@ -59,7 +61,4 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.8g}"
-    # A spreadsheet would run a network's name that looks like a formula.
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return value
+    return as_text(value) if isinstance(value, str) else value
