@@ -1,0 +1,217 @@
+import itertools
+import math
+import struct
+
+import networkx as nx
+import pytest
+
+from node_agent.faults import Behaviour
+from orchestrator import Fault, run
+from protocol.messages import Notice
+from tests import campaign
+from tests.oracle import assert_certified, seeded_values
+
+GRAPH = "grid:3x3"
+CHECKS = {
+    "stubborn": "update-rule",
+    "bias": "update-rule",
+    "noise": "update-rule",
+    "forge-estimate": "echoed-estimate",
+    "forge-weight": "echoed-weight",
+    "phantom": "phantom",
+    "forge-stop": "flood-rule",
+    "forge-gradient": "echoed-weight",
+}
+
+
+def simulate(graph, *faults, **options):
+    return run(graph, engine="simulator", faults=faults, max_rounds=20_000, **options)
+
+
+def assert_only_excluded(result, *nodes, **shape):
+    assert_certified(result, seeded_values(result, **shape))
+    assert [each.node for each in result.excluded] == list(nodes)
+    assert result.verdict.falsely_accused == []
+
+
+@pytest.mark.parametrize("detect", ["echo", "signed"])
+@pytest.mark.parametrize(("kind", "check"), CHECKS.items())
+def test_each_lie_is_caught_by_its_check(kind, check, detect):
+    result = simulate(GRAPH, f"{kind}:4@7", detect=detect)
+    assert_only_excluded(result, "4")
+    assert result.excluded[0].reason == check
+    assert result.verdict.caught[0].rounds <= 3
+
+
+@pytest.mark.parametrize("detect", ["echo", "signed"])
+@pytest.mark.parametrize("form", ["nan", "inf", "huge", "shape", "bytes"])
+@pytest.mark.parametrize("width", [None, 3])
+def test_garbage_poisons_no_one(form, width, detect):
+    assert_only_excluded(
+        simulate("ring:5", f"garbage:4@3:form={form}", width=width, detect=detect), "4", width=width
+    )
+
+
+def test_a_lie_of_one_bit_in_one_round_is_caught():
+    result = simulate(GRAPH, "bias:4@12:size=1e-320:duration=1")
+    assert_only_excluded(result, "4")
+    seen = next(event for event in result.events if event["type"] == "detection")
+    assert float(seen["received"]) == math.nextafter(float(seen["expected"]), math.inf)
+
+
+def test_echo_misses_an_equivocator_and_says_so():
+    result = simulate(GRAPH, "equivocate:4@5")
+    assert [event["type"] for event in result.events if event["type"] != "fallback"] == ["injection"]
+    assert (result.status, result.mean, result.verdict.missed) == ("diverged", None, ["equivocate:4@5"])
+    assert_only_excluded(simulate(GRAPH, "equivocate:4@5", detect="signed"), "4")
+
+
+class TwoFaced(Behaviour):
+    """Forges no echo: it gives each neighbour its own version of a number that no one can recompute."""
+
+    per_neighbour = True
+
+    def alter(self, draft):
+        if draft.story.probes:
+            draft.story = draft.story._replace(probes=struct.pack("<2d", draft.recipient, 0.5))
+
+
+def test_signatures_expose_two_stories_that_each_pass_all_checks():
+    result = simulate(GRAPH, Fault(kind=TwoFaced, node="4", round=6, duration=1), detect="signed")
+    assert_only_excluded(result, "4")
+    assert (result.excluded[0].reason, result.excluded[0].round) == ("equivocation", 8)
+
+
+def test_under_echo_an_accusation_is_believed():
+    result = simulate(GRAPH, "accuse:4@5:target=1")
+    assert ([each.node for each in result.excluded], result.verdict.falsely_accused) == (["1"], ["1"])
+
+
+@pytest.mark.parametrize("round_", [1, 2, 3, 9])
+def test_under_signed_the_accuser_goes_and_the_accused_stays(round_):
+    result = simulate(GRAPH, f"accuse:4@{round_}:target=1", detect="signed")
+    assert_only_excluded(result, "4")
+    assert result.excluded[0].reason == "false-accusation"
+
+
+class Impersonator(Behaviour):
+    """Passes on an accusation of node 1 that node 2 never made."""
+
+    def alter(self, draft):
+        draft.notices = (Notice(1, 2, draft.round, "update-rule", (b"x" * 80,)),)
+
+
+def test_under_signed_hearsay_without_evidence_harms_no_one():
+    assert_only_excluded(simulate(GRAPH, Fault(kind=Impersonator, node="4", round=4), detect="signed"))
+
+
+class Whisperer(Behaviour):
+    """Lies to its first neighbour only, once."""
+
+    per_neighbour = True
+
+    def alter(self, draft):
+        if draft.recipient == draft.links[0]:
+            draft.estimate += 1
+
+
+@pytest.mark.parametrize("detect", ["echo", "signed"])
+def test_the_news_reaches_neighbours_that_heard_no_lie(detect):
+    assert_only_excluded(
+        simulate("ring:8", Fault(kind=Whisperer, node="4", round=5, duration=1), detect=detect), "4"
+    )
+
+
+class Scrambler(Behaviour):
+    """Damages one field of the story, at random."""
+
+    def alter(self, draft):
+        random, story = draft.random, draft.story
+        name = random.choice([name for name in story._fields[1:] if getattr(story, name)])
+        draft.story = story._replace(**{name: self.damage(getattr(story, name), random)})
+
+    def damage(self, field, random):
+        if isinstance(field, float):
+            return random.choice([math.nan, 1e308, -1e149])
+        if isinstance(field, bytes):
+            at = random.randrange(len(field) + 1) // 8 * 8
+            number = struct.pack("<d", random.choice([math.nan, math.inf, 1.7e308, -1.7e308, 5e-324, -1.0]))
+            filler = random.choice([number, random.randbytes(8), b"", b"\0"])
+            return field[:at] + filler + field[at + 8 :]
+        at = random.randrange(len(field))
+        return (*field[:at], self.damage(field[at], random), *field[at + 1 :])
+
+
+@pytest.mark.parametrize("detect", ["echo", "signed", "off"])
+def test_no_damaged_story_crashes_a_node_or_frames_an_honest_one(detect):
+    for seed in range(60):
+        options = [{}, {"guard": "parallel"}, {"p": 6, "width": 2}][seed % 3]
+        fault = Fault(kind=Scrambler, node="2", round=1 + seed % 11, duration=1 + seed % 2)
+        result = simulate("ring:4", fault, detect=detect, seed=seed, **options)
+        assert {each.node for each in result.excluded} <= {"2"}, seed
+        assert result.verdict.falsely_accused == [], seed
+        if detect != "off" or result.status == "converged":
+            assert_certified(result, seeded_values(result, seed, width=options.get("width")))
+
+
+@pytest.mark.parametrize("kind", [*CHECKS, "garbage", "equivocate", "accuse"])
+def test_with_detection_off_the_run_ends_with_an_honest_status(kind):
+    result = simulate("grid:2x3", f"{kind}:1@5", detect="off")
+    if result.status == "converged":
+        assert_certified(result, seeded_values(result))
+    else:
+        assert (result.status, result.mean) == ("diverged", None)
+
+
+def test_with_detection_off_all_follow_a_stubborn_node():
+    result = run("ring:6", [0, 0, 0, 0, 0, 60], engine="simulator", detect="off", faults=["stubborn:5"])
+    assert result.status == "diverged"
+    assert list(result.estimates.values()) == pytest.approx([60] * 6, abs=0.01)
+    assert result.verdict.error == pytest.approx(60, abs=0.01)
+
+
+@pytest.mark.parametrize("fault", ["crash:2", "forge-stop:2", "forge-estimate:2", "cut:2,3"])
+@pytest.mark.parametrize("graph", ["ring:7", "path:6"])
+def test_a_fault_in_any_round(graph, fault):
+    clean = run(graph, engine="simulator", cycles=2, tolerance=1e-2)
+    for round_ in range(1, clean.rounds + 2):
+        result = simulate(graph, f"{fault}@{round_}", cycles=2, tolerance=1e-2)
+        assert_certified(result, seeded_values(result, cycles=2), 1e-2)
+        fired = not result.verdict.never_fired
+        assert fired == (round_ <= clean.rounds)
+        assert [each.node for each in result.excluded] == ["2"] * (fired and not fault.startswith("cut"))
+
+
+def test_split_survivors_certify_their_own_means():
+    result = run("path:5", [1, 3, 100, 10, 20], engine="simulator", faults=["stubborn:2@3"])
+    assert (result.status, result.mean) == ("partitioned", None)
+    assert [(group.nodes, round(group.mean, 4)) for group in result.groups] == [
+        (["0", "1"], 2),
+        (["3", "4"], 15),
+    ]
+
+
+def test_the_diameter_may_grow():
+    result = simulate(nx.wheel_graph(30), "bias:0@4")
+    assert_only_excluded(result, "0")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": method} for method in ("metropolis", "max-degree", "best-constant", "fdla")]
+    + [
+        {"guard": guard, "schedule": schedule}
+        for guard, schedule in itertools.product(
+            ("floor", "project", "parallel", "none"), ("joint", "sequential")
+        )
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("detect", ["echo", "signed"])
+def test_detection_with_every_method_guard_and_schedule(options, detect):
+    assert_only_excluded(simulate("grid:2x3", "forge-weight:0@6", detect=detect, **options), "0")
+
+
+@pytest.mark.parametrize("first", range(0, 100, 25))
+def test_a_small_campaign(first):
+    assert [failure for number in range(first, first + 25) if (failure := campaign.attempt(number)[1])] == []

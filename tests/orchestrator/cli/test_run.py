@@ -1,0 +1,111 @@
+import json
+import os
+import pty
+import subprocess
+
+import networkx as nx
+import pytest
+
+from orchestrator import InputError, run
+from tests import campaign
+from tests.processes import SCHATTEN, schatten
+
+
+def test_json_is_one_strict_object_with_the_documented_fields(data, tmp_path):
+    names = list(nx.read_gml(data / "dolphins.gml"))
+    readings = tmp_path / "readings.csv"
+    readings.write_text("name,reading\n" + "".join(f"{name},{at}\n" for at, name in enumerate(names)))
+    done = schatten("run", data / "dolphins.gml", "--values", readings, "--json", "--timeout", 60)
+    result = json.loads(done.stdout, parse_constant=pytest.fail)
+    assert (done.returncode, result["format"], result["nodes"], result["links"]) == (0, 1, 62, 159)
+    assert result["bounds"][0] <= 30.5 <= result["bounds"][1]
+    assert result["estimates"] == dict.fromkeys(names, result["mean"])
+    assert result["cycles"] == [{"rounds": result["rounds"], "mean": result["mean"]}]
+    assert (len(result["weights"]), len(result["pids"]), result["excluded"]) == (159, 62, [])
+
+
+def test_weights_leaves_out_the_fields_about_values():
+    result = json.loads(schatten("weights", "complete:4", "--json", "--engine", "simulator").stdout)
+    assert [weight for _, _, weight in result["weights"]] == pytest.approx([0.25] * 6)
+    assert not {"mean", "bounds", "estimates", "groups", "cycles"} & result.keys()
+
+
+def test_an_uncertified_run_exits_with_1_and_shows_who_caught_whom():
+    done = schatten(
+        "run", "path:5", "--fault", "stubborn:2@4", "--fault", "bias:0@900", "--engine", "simulator"
+    )
+    assert done.returncode == 1
+    assert "round   4  1 caught 2: update-rule" in done.stderr
+    assert "partitioned" in done.stdout
+    assert "never fired: bias:0@900" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"), [("-p 3", "even number"), ("--fault crash:99", "no node '99'")]
+)
+def test_bad_input_exits_with_2(arguments, named):
+    done = schatten("run", "karate", *arguments.split())
+    assert (done.returncode, done.stdout) == (2, "")
+    assert named in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"p": 0}, "even number"),
+        ({"step": "harmonic:1"}, "harmonic:A:B"),
+        ({"step": "harmonic:1:0"}, "harmonic:A:B"),
+        ({"tolerance": float("nan")}, "--tolerance"),
+        ({"tolerence": 1}, "Did you mean 'tolerance'"),
+        ({"guard": "flor"}, "--guard 'flor'"),
+        ({"faults": ["stuborn:1"]}, "Did you mean 'stubborn'"),
+        ({"faults": ["stubborn"]}, "KIND:NODE"),
+        ({"faults": ["stubborn:1@0"]}, "round"),
+        ({"faults": ["cut:0,2"]}, "names no link"),
+        ({"faults": ["cut:0,77"]}, "no node '77'"),
+        ({"faults": ["bias:1:size=big"]}, "size must be"),
+        ({"faults": ["bias:1:colour=red"]}, "colour"),
+        ({"faults": ["crash:1:duration=3"]}, "takes no duration"),
+        ({"faults": ["accuse:0:target=2"]}, "must be a neighbour"),
+        ({"faults": ["nowhere.Liar:1"]}, "cannot load"),
+        ({"values": [1, 2, 3, 4], "cycles": 2}, "repeat --values"),
+        ({"values": [dict.fromkeys(range(4), 1), dict.fromkeys(range(4), (1, 2))]}, "same shape"),
+    ],
+    ids=str,
+)
+def test_a_bad_option_is_named(options, named):
+    with pytest.raises(InputError, match=named):
+        run("ring:4", **options)
+
+
+def test_a_fault_finds_a_node_whatever_its_name():
+    names = ["a@1", "b,c", "d:size=2", "e"]
+    faults = ["bias:a@1", "cut:b,c,d:size=2@3"]
+    result = run(nx.complete_graph(names), faults=faults, engine="simulator")
+    assert [each["node"] for each in result.excluded] == ["a@1"]
+    assert [{a, b} for a, b, _ in result.weights] == [{"b,c", "e"}, {"d:size=2", "e"}]
+
+
+def test_the_campaigns_command_replays_its_run():
+    graph, options = campaign.draw(7)
+    done = subprocess.run(
+        campaign.replay_command(graph, options).replace("schatten", " ".join(SCHATTEN), 1) + " --json",
+        shell=True,
+        capture_output=True,
+    )
+    assert json.loads(done.stdout)["groups"] == run(graph, engine="simulator", **options).to_json()["groups"]
+
+
+def test_a_terminal_gets_live_progress_and_then_the_summary():
+    ours, theirs = pty.openpty()
+    command = [*SCHATTEN, "run", "ring:8", "--cycles", "60"]
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env={**os.environ, "TERM": "xterm"}):
+        os.close(theirs)
+        shown = b""
+        try:
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        except OSError:
+            os.close(ours)
+    assert shown.index(b" of 60") < shown.index(b"bounds") < shown.index(b"Metropolis")

@@ -1,0 +1,45 @@
+"""Installed outside the checkout, the main job runs."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+pytestmark = pytest.mark.xdist_group("install")
+
+
+def call(*command, cwd):
+    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    done = subprocess.run(command, cwd=cwd, env=clean, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def venv(tmp_path_factory):
+    """Holds only what the package itself asks for."""
+    folder = tmp_path_factory.mktemp("venv")
+    call(sys.executable, "-m", "venv", folder, cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_main_job_runs_once_installed(source, venv, tmp_path):
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        (target,) = tmp_path.glob("*.whl")
+    elif shutil.which("git") and (ROOT / ".git").exists():
+        target = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this needs git and a git checkout")
+    call(venv / "bin/pip", "uninstall", "--yes", "schatten-consensus", cwd=tmp_path)
+    call(venv / "bin/pip", "install", "--no-compile", target, cwd=tmp_path)
+    result = json.loads(call(venv / "bin/schatten", "run", "karate", "--json", "--out", "run", cwd=tmp_path))
+    assert (result["status"], len(set(result["pids"].values()))) == ("converged", 34)
+    call(venv / "bin/schatten", "report", "run", cwd=tmp_path)
+    assert (tmp_path / "run/report.html").stat().st_size > 100_000
