@@ -54,6 +54,8 @@ class Neighbourhood:
         self._serials = itertools.count(1)
         self._answered: set[tuple[int, int]] = set()
         self._foreign: set[int] = set()
+        self._rejoined = False
+        """The network ran before this node began, so it may have missed a proof."""
         self.links = Links(config.keys, len(self._peers), FRAME_BYTES_MAX)
         # Before binding: a neighbour whose key is refused once does not try again by itself.
         for neighbour, peer in self._peers.items():
@@ -187,6 +189,8 @@ class Neighbourhood:
             if not hello.parting:
                 _log.info("%r has reached %s.", self._config.name, self.describe([neighbour]))
                 self._tell(neighbour, hello.life)
+        if hello.running and not self._rejoined:
+            self._rejoined = self._resident.standing(neighbour)[0] == 0
         if hello.liars and self.agrees(hello):
             self._hear_of_liars(neighbour, hello)
         if hello.parting:
@@ -204,6 +208,6 @@ class Neighbourhood:
                 self.liars[accused] = None
 
     def _all_name(self, accused: int) -> bool:
-        """A Hello carries no evidence, so under signed detection one neighbour's word is not enough."""
+        """A Hello carries no evidence, so signed detection takes it only when it must, and from all."""
         witnesses = [each.hello for neighbour, each in self.contacts.items() if neighbour != accused]
-        return all(hello and accused in unpack_nodes(hello.liars) for hello in witnesses)
+        return self._rejoined and all(hello and accused in unpack_nodes(hello.liars) for hello in witnesses)

@@ -12,7 +12,7 @@ from orchestrator.inputs import tables
 from orchestrator.inputs.decoding import decode
 from orchestrator.inputs.files import read_file
 from orchestrator.inputs.ledger import Names
-from orchestrator.inputs.numerals import whole
+from orchestrator.inputs.numerals import is_number, whole
 from orchestrator.inputs.tables import Table, cell_at
 from orchestrator.inputs.wording import counted, listed, quoted, suggestion
 from orchestrator.network import Network
@@ -22,6 +22,7 @@ FIRST_PORT: Final = 7400
 
 _ADDRESS_TITLE: Final = re.compile(r"(?:ip|host|tcp)?[ _-]?(?:address|addr|endpoint)|ip|host[ _-]?(?:name)?")
 _NAME_TITLE: Final = re.compile(r"(?:node|sensor|agent|device)?[ _-]?(?:name|id|label)?")
+_NUMERIC_ADDRESS: Final = re.compile(r"\S+:\d+|(?:\d+\.){3}\d+")
 _FORM: Final = "Give each node a row with its name and HOST:PORT."
 
 _Columns = tuple[int, int, int | None]
@@ -74,7 +75,9 @@ def _layout(table: Table, names: Names) -> tuple[int, _Columns]:
             columns = titled
         elif len(cells) > 1 and cell_at(cells, columns[0]) in names:
             return line, columns
-        elif any(re.search(r":\d|\d\.\d+\.\d+\.\d", cell) and " " not in cell for cell in cells[1:]):
+        elif cell_at(cells, 1) in names and _NUMERIC_ADDRESS.fullmatch(cells[0]):
+            return line, (1, 0, 2)
+        elif any(map(_NUMERIC_ADDRESS.fullmatch, cells[1:])):
             # An address beside an unknown name is a mistake, not a title.
             return line, columns
     raise InputError(f"{table.label} has no row that starts with a node's name. {_FORM}")
@@ -100,10 +103,11 @@ def _address(cells: Sequence[str], columns: _Columns, where: str) -> tuple[str, 
     shown = quoted(f"{text} {port_text}".strip())
     try:
         host, port = split_address(text)
-        if port_text:
+        # After HOST:PORT, a column of text holds remarks.
+        if port_text and (port is None or is_number(port_text)):
             port_text = whole(port_text) or port_text
             if port is not None and port_text != str(port):
-                raise ValueError("it has a port, and something else in the next column")
+                raise ValueError("it has a port, and another number in the next column")
             port = port_number(port_text)
         if Address(host, 0).is_wildcard:
             raise ValueError("no node can be reached at a wildcard address")

@@ -21,8 +21,11 @@ def read(tmp_path, text, encoding="utf-8"):
     [
         "Zoë,192.0.2.1:7400\nhall 2,[2001:db8::1]:7400\nc,pi.example:7400\n",
         "c PI.example\n# the hall\n'hall 2' 2001:db8::1\nZoë tcp://192.0.2.1:7400",
-        "Our sensors\n\nnode;host;port\nZoë;192.0.2.1;7400.0\nhall 2;2001:db8::1;7400\nc;pi.example:7400;7400\n;;\n",
-        "Port\tRoom\tAddress\tName\n7400\t1\t192.0.2.1\tZoë\n\t2\t2001:db8::1\thall 2\n7400\t3\tpi.example\tc\n",
+        "Our sensors\n\nnode;host;port\nZoë;192.0.2.1;7400.0\n"
+        "hall 2;2001:db8::1;7400\nc;pi.example:7400;7400\n;;\n",
+        "Port\tRoom\tAddress\tName\n7400\t1\t192.0.2.1\tZoë\n"
+        "\t2\t2001:db8::1\thall 2\n7400\t3\tpi.example\tc\n",
+        "192.0.2.1:7400,Zoë,the attic\n[2001:db8::1]:7400,hall 2\npi.example,c,7400\n",
         ",node,address\n0,Zoë,192.0.2.1\n1,hall 2,[2001:db8::1]\n2,c,pi.example\n",
     ],
 )
@@ -44,7 +47,7 @@ def test_nodes_on_one_host_get_ports_that_are_not_taken(tmp_path):
         ("c,box:1", "line 3: 'c' has an address already, in line 1"),
         ("Zoë,box:2", "line 2: box:2 is taken, in line 1"),
         ("Zoë,box:70000", "port is not a number from 1 to 65535"),
-        ("Zoë,box:1,5", "something else in the next column"),
+        ("Zoë,box:1,5", "another number in the next column"),
         ("Zoë,192.0.2.300", "neither an IP address nor a host name"),
         ("Zoë,21.5", "neither an IP address nor a host name"),
         ("Zoë,0.0.0.0:1", "wildcard"),
