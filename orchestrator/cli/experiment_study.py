@@ -102,7 +102,7 @@ def show_size(scenario: Scenario, as_json: bool) -> None:
 
 
 def _headline(scenario: Scenario) -> str:
-    size = f"{counted(scenario.sweep.size, 'point')} × {counted(scenario.repeats, 'repeat')}"
+    size = f"{counted(scenario.sweep.size, 'point')} of {counted(scenario.repeats, 'repeat')}"
     return f"{scenario.title}: {counted(scenario.runs, 'run')} ({size})"
 
 

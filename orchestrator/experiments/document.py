@@ -134,6 +134,8 @@ def _parse(label: str, text: str) -> dict[str, Any]:
         hint = " Put a path with backslashes in 'single quotes'." if "\\" in line else ""
         if re.search("[“”‘’„]", line):
             hint = " Use straight quotes."
+        elif not line.replace("\t", " ").isprintable():
+            hint = " It has an invisible character, such as a no-break space. Type the line anew."
         elif match[1] == "Invalid value" and not hint:
             hint = ' Text goes in "quotes", and true and false in lower case.'
         raise InputError(

@@ -101,7 +101,7 @@ def _connect(ray: Any, address: str) -> None:
             options["_node_ip_address"] = host
     try:
         ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
-    except (OSError, RuntimeError, ValueError, ImportError) as error:
+    except Exception as error:
         raise ClusterError(f"No Ray cluster could be joined: {error}\n{remedy}") from None
 
 

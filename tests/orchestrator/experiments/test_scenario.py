@@ -70,6 +70,7 @@ def test_a_launcher_s_files_are_beside_the_scenario(tmp_path):
         ("p = [2, 2]", "line 2: .*twice"),
         ("repeats = 0", "line 2: repeats = 0"),
         ("sheet = 2024-01-02", "line 2: .*date"),
+        ("p =\u00a04", "line 2: .*no-break space"),
         ("detect = off", "line 2: .*not valid TOML.*quotes"),
         ("format = 2\nnovelty = 1", "line 2: .*format 2.*Upgrade"),
         ('values = "nowhere.csv"', "line 2: there is no file .*relative to the scenario"),
