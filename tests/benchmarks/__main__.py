@@ -1,0 +1,29 @@
+"""`python -m tests.benchmarks [NAME...]`: each figure beside its yardstick, measured in the same run."""
+
+import os
+import platform
+import sys
+
+from tests.benchmarks import cost, peer, reading, rounds, scale
+
+SECTIONS = {
+    "rounds": rounds.real_networks,
+    "families": rounds.families,
+    "cost": cost.against_bare,
+    "detection": cost.detection,
+    "disropt": peer.against_disropt,
+    "processes": scale.processes,
+    "simulator": scale.simulator,
+    "vectors": scale.vectors,
+    "hub": scale.hub,
+    "reading": reading.main,
+}
+
+names, sys.argv[1:] = sys.argv[1:] or list(SECTIONS), []
+if unknown := set(names) - set(SECTIONS):
+    sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(SECTIONS)}")
+sys.stdout.reconfigure(line_buffering=True)
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in names:
+    print(f"\n== {name}")
+    SECTIONS[name]()
