@@ -1,5 +1,6 @@
 """The `schatten` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -52,6 +53,9 @@ def _schatten(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A locale that lacks μ, or a letter of a node's name, must not cost the user the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except (InputError, ClusterError) as error:

@@ -109,3 +109,10 @@ def test_a_terminal_gets_live_progress_and_then_the_summary():
         except OSError:
             os.close(ours)
     assert shown.index(b" of 60") < shown.index(b"bounds") < shown.index(b"Metropolis")
+
+
+def test_an_ascii_locale_still_gets_the_summary():
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    done = schatten("run", "ring:4", "--engine", "simulator", env=ascii_only)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Metropolis" in done.stdout
