@@ -33,7 +33,8 @@ class Overheard(asyncio.StreamReader):
         self._source, self._pulse = source, pulse
 
     async def readexactly(self, n: int) -> bytes:
-        pieces, missing = [], n
+        pieces: list[bytes] = []
+        missing = n
         while missing:
             if not (piece := await self._source.read(missing)):
                 raise asyncio.IncompleteReadError(b"".join(pieces), n)

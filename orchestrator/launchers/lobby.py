@@ -42,7 +42,7 @@ class Lobby:
             known_as = _known_as(where, address)
             return self._door.open(address, port, known_as)
         except (ValueError, zmq.ZMQError) as error:
-            cause = zmq.strerror(error.errno).lower() if isinstance(error, zmq.ZMQError) else printable(error)
+            cause = zmq.strerror(error.errno or 0).lower() if isinstance(error, zmq.ZMQError) else printable(error)
             raise InputError(
                 f"--listen {quoted(text)}: this machine cannot listen there: {cause}."
                 " Give one of its addresses, and a free port or none."

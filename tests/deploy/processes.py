@@ -1,0 +1,77 @@
+"""Commands that a test starts, watches and ends."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+BIN = Path(sys.executable).parent
+SCHATTEN = str(BIN / "schatten")
+PATIENCE_S = 150
+ENVIRONMENT = {
+    **os.environ,
+    "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin:/sbin",
+    "OPENBLAS_NUM_THREADS": "1",
+}
+
+
+def until(condition, explain=lambda: "the condition never held"):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline, explain()
+        time.sleep(0.05)
+    return found
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Command:
+    def __init__(self, arguments, folder, **environment):
+        self._out, self._err = (Path(tempfile.mkstemp(".log", dir=folder)[1]) for _ in range(2))
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.process = subprocess.Popen(
+                list(map(str, arguments)),
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                cwd=folder,
+                env={**ENVIRONMENT, **environment},
+            )
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def err(self):
+        return self._err.read_text()
+
+    def says(self, words):
+        until(lambda: words in self.err or self.process.poll() is not None, lambda: self.err)
+        assert words in self.err
+
+    def ends(self, status=0):
+        until(lambda: self.process.poll() is not None, lambda: self.err)
+        assert self.process.returncode == status, self.out[-2000:] + self.err
+        assert "Traceback" not in self.err
+        return self
+
+    def result(self, status=0):
+        return json.loads(self.ends(status).out)
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
