@@ -357,11 +357,9 @@ class Agent:
         if awaited and awaited != self._awaited:
             whom = self.neighbourhood.describe(awaited)
             why = (
-                "to hear from the nodes beyond"
-                if era
-                else f"(for up to {self._wait_s:g} s, unless they are up)"
+                "The nodes beyond are not all ready" if era else f"The limit to come up is {self._wait_s:g} s"
             )
-            _log.warning("%r is waiting for %s %s.", self._config.name, whom, why)
+            _log.warning("%r is waiting for %s. %s.", self._config.name, whom, why)
         self._awaited = awaited
 
 

@@ -153,6 +153,32 @@ def test_a_node_that_is_a_cycle_behind_finishes_it_before_it_follows(tmp_path, s
         assert behind[1].result(PATIENCE_S).mean == future.result(PATIENCE_S).mean
 
 
+def test_a_cycle_that_a_late_fault_broke_is_redone_by_nodes_that_have_changed_eras(tmp_path, stack):
+    configs = deployed(tmp_path, "path:5", timeout=2)
+    cut_rounds = []
+
+    class Cut(Conduct):
+        def severed(self, round_):
+            return [1] if round_ in cut_rounds else []
+
+    nodes = opened(stack, configs[1:4])
+    with BlockingConnection(configs[0], NEVER_S, None, Cut) as first:
+        with connect_blocking(configs[4]) as last:
+            cycle([first, *nodes, last], [0] * 5)
+        cycle([first, *nodes], [1] * 4)
+        rounds = cycle([first, *nodes], [1] * 4)[0].rounds
+        cut_rounds.append(first._serving[1]._era.node.round + rounds - 1)
+        behind = [begin(nodes[0], 5), begin(nodes[0], 10)]
+        assert [each.mean for each in cycle([first, *nodes[1:]], [5] * 3)] == [5] * 3
+        # Node 2 begins the next cycle, and so holds up node 1's call to redo this one.
+        futures = [behind[1], begin(nodes[1], 10)]
+    futures.append(begin(*opened(stack, configs[4:]), 50))
+    until_usable(nodes[2], 4)
+    futures.append(begin(nodes[2], 10))
+    assert (behind[0].result(PATIENCE_S).mean, absent(behind[0].result())) == (5, ["0", "4"])
+    assert [each.result(PATIENCE_S).mean for each in futures] == [pytest.approx(20, abs=1e-4)] * 4
+
+
 @pytest.mark.parametrize("detect", ["echo", "signed"])
 def test_a_liar_stays_out_when_it_restarts_and_when_its_neighbour_does(tmp_path, stack, detect):
     configs = deployed(tmp_path, "ring:4", detect=detect)
