@@ -207,7 +207,7 @@ class Settings(BaseModel):
     def _fits_launcher(self) -> Self:
         for name, launchers in _LAUNCHERS_OF.items():
             if getattr(self, name) is not None and self.launcher not in launchers:
-                raise ValueError(f"{option_name(name)} needs --launcher {' or '.join(launchers)}")
+                raise ValueError(f"{option_name(name)} needs --launcher {'|'.join(launchers)}")
         if self.launcher != "local" and self.engine == "simulator":
             raise ValueError("--engine simulator starts no processes. Leave out --launcher")
         if self.launcher == "join" and not (self.hosts and self.invite):

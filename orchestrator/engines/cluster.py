@@ -35,7 +35,7 @@ class Cluster:
         self._packets: asyncio.Queue[Packet] = asyncio.Queue(10_000)
         self._early: deque[Packet] = deque()
         """Packets that came while another kind was being gathered."""
-        self._lost: set[Host] = set()
+        self.lost: set[Host] = set()
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[None]:
@@ -61,7 +61,7 @@ class Cluster:
                 task.cancel()
             await asyncio.wait(tasks)
         cause = host.last_words() if tasks[0] in done else f"no word from it for {pulse.patience_s:g} s"
-        self._lost.add(host)
+        self.lost.add(host)
         host.dismiss()
         cause = printable(cause or "its supervisor ended")
         await self._packets.put(Packet(host, SUPERVISOR, {"type": "lost", "cause": cause}))
@@ -118,7 +118,7 @@ class Cluster:
     def send(self, node: int, kind: str, **fields: Any) -> None:
         packet = control.pack(node, {"type": kind, **fields})
         for host in self.hosts if node == EVERY_NODE else [self.host_of[node]]:
-            if host not in self._lost:
+            if host not in self.lost:
                 host.write(packet)
 
     def _describe(self, host: Host, node: int) -> str:

@@ -32,6 +32,15 @@ async def run_processes(ledger: Ledger) -> None:
         async with cluster.listening():
             await startup.start(cluster, ledger)
             await _Follower(cluster, ledger).follow()
+        for host in cluster.lost:
+            _date_loss(cluster.shares[host], ledger)
+
+
+def _date_loss(nodes: list[int], ledger: Ledger) -> None:
+    """No one misses a node deep inside a lost host, and its last report is old. It went with the rest."""
+    missed = max((ledger.exclusion(node).round for node in nodes if ledger.accusations.get(node)), default=0)
+    for node in ledger.gone.intersection(nodes):
+        ledger.rounds[node] = max(ledger.rounds[node], missed - 1)
 
 
 class _Follower:

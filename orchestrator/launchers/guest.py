@@ -47,48 +47,47 @@ class Guest:
         async with contextlib.AsyncExitStack() as stack:
             hello, reader, writer = await stack.enter_async_context(supervisor())
             line, reason = Line(), "it was stopped"
+            channel = line.channel
             try:
-                try:
-                    invite, near, far = await asyncio.wait_for(self._find(line), join_timeout_s)
-                except TimeoutError:
-                    raise ClusterError(
-                        f"Could not join within {join_timeout_s:g} s. {self._obstacle}"
-                    ) from None
-                line.channel.start()
-                line.channel.write(
-                    control.pack(SUPERVISOR, {**hello, "near": near, "far": far, **self._about})
-                )
-                where = f"{bracketed(far)}:{invite.port}"
-                if not line.channel.over.is_set():
-                    self._note(f"Joined the run at {where}.")
+                invite, near, far = await self._join(line, join_timeout_s)
+                channel.write(control.pack(SUPERVISOR, {**hello, "near": near, "far": far, **self._about}))
                 await _first(
-                    self._to_supervisor(line.channel, writer),
-                    self._from_supervisor(line.channel, reader),
+                    self._to_supervisor(channel, writer),
+                    self._from_supervisor(channel, reader),
                     self._keep_in_touch(line, invite, far),
                 )
-                reason = "its supervisor ended"
-                # Its last packet may say why.
-                await line.channel.drain(0)
+                reason, broke_here = "its supervisor ended", not channel.over.is_set()
+                # The supervisor's last packet may say why it ended.
+                await channel.drain(0)
             finally:
+                # Nodes first: the orchestrator takes our leave to mean that they are gone.
                 try:
                     await stack.aclose()
-                    gone = line.channel.over.is_set()
-                    line.channel.end(reason)
-                    if line.channel.answered.is_set():
-                        with contextlib.suppress(TimeoutError):
-                            await asyncio.wait_for(line.channel.over.wait(), _FAREWELL_S)
+                    await _take_leave(channel, reason)
                 finally:
                     line.close()
-        farewell = line.channel.farewell
-        if farewell is None and (gone or line.channel.pulse.quiet_s > _FAREWELL_S):
+        who = f"orchestrator at {bracketed(far)}:{invite.port}"
+        if channel.farewell is None:
             raise ClusterError(
-                f"Lost the orchestrator at {where}: no word for {invite.patience_s:g} s."
+                f"Lost the {who}: no word for {channel.pulse.quiet_s:g} s."
                 f" The nodes here are stopped.{self._last_answers()}"
             )
-        if not gone and not farewell:
-            raise ClusterError("The supervisor on this machine ended before the run did.")
-        if farewell:
-            raise ClusterError(f"The orchestrator at {where} ended this host's part: {printable(farewell)}")
+        problems = ["The supervisor on this machine ended before the run did."] if broke_here else []
+        if channel.farewell:
+            problems.append(f"From the {who}: {printable(' '.join(channel.farewell.split()))}")
+        if problems:
+            raise ClusterError("\n".join(problems))
+
+    async def _join(self, line: Line, within_s: float) -> tuple[Invite, str, str]:
+        try:
+            async with asyncio.timeout(within_s):
+                invite, near, far = await self._find(line)
+        except TimeoutError:
+            raise ClusterError(f"Could not join within {within_s:g} s. {self._obstacle}") from None
+        if not line.channel.over.is_set():
+            line.channel.start()
+            self._note(f"Joined the run at {bracketed(far)}:{invite.port}.")
+        return invite, near, far
 
     async def _find(self, line: Line) -> tuple[Invite, str, str]:
         """The invite that was accepted, and the two ends' addresses."""
@@ -159,6 +158,13 @@ class Guest:
             f"\n{counted(count, 'node')} here had certified {mean} as the mean of the nodes within reach."
             for mean, count in answers.most_common(8)
         )
+
+
+async def _take_leave(channel: Channel, reason: str) -> None:
+    channel.end(reason)
+    if channel.answered.is_set():
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(channel.over.wait(), _FAREWELL_S)
 
 
 async def _knocked(address: str, port: int) -> tuple[str, str] | str:

@@ -19,7 +19,7 @@ from protocol.invite import Invite
 from protocol.rendezvous import Door
 
 _FAREWELL_S: Final = 6.0
-_GIVEN_UP: Final = "It lost touch with this host, and went on without its nodes."
+_GIVEN_UP: Final = "This host counts as crashed, and the run goes on without its nodes."
 
 
 class Lobby:
@@ -42,7 +42,11 @@ class Lobby:
             known_as = _known_as(where, address)
             return self._door.open(address, port, known_as)
         except (ValueError, zmq.ZMQError) as error:
-            cause = zmq.strerror(error.errno or 0).lower() if isinstance(error, zmq.ZMQError) else printable(error)
+            cause = (
+                zmq.strerror(error.errno or 0).lower()
+                if isinstance(error, zmq.ZMQError)
+                else printable(error)
+            )
             raise InputError(
                 f"--listen {quoted(text)}: this machine cannot listen there: {cause}."
                 " Give one of its addresses, and a free port or none."
@@ -50,7 +54,7 @@ class Lobby:
 
     def _arrive(self, channel: Channel) -> str | None:
         if self._settled.is_set() or len(self._seated) == self._seats:
-            return f"It already has all the hosts that it asked for ({self._seats})."
+            return f"The run already has all the hosts that it asked for ({self._seats})."
         self._seated[channel] = None
         usher = asyncio.create_task(self._usher(channel))
         self._ushers.add(usher)
@@ -127,7 +131,7 @@ async def open_lobby(ledger: Ledger, seats: int) -> AsyncIterator[tuple[Lobby, I
     try:
         yield lobby, lobby.listen()
     except BaseException as error:
-        reason = str(error) or "It was interrupted."
+        reason = str(error) or "The run was interrupted."
         raise
     finally:
         await lobby.close(reason)

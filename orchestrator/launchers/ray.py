@@ -111,7 +111,7 @@ def _submit(ray: Any, node: dict[str, Any], invite: str, join_timeout_s: float) 
         except ImportError as error:
             return f"Schatten is not installed there ({error}). Install it in Ray's Python on every node."
         try:
-            guest = Guest(lambda: asyncio.sleep(0, Invite.parse(invite)), about, print)
+            guest = Guest(lambda: asyncio.sleep(0, Invite.parse(invite)), about, lambda _: None)
             asyncio.run(guest.serve(join_timeout_s))
         except RuntimeError as error:
             return str(error)

@@ -31,7 +31,7 @@ def lab(require):
         or subprocess.run(["unshare", "--net", "--pid", "--fork", "--mount-proc", "true"]).returncode
     ):
         pytest.skip("making namespaces needs root")
-    # Short, since Ray and munge put Unix sockets here.
+    # Short, since munge puts a Unix socket here.
     with tempfile.TemporaryDirectory(prefix="lab", dir="/tmp") as folder:
         made = Lab(Path(folder))
         yield made

@@ -68,7 +68,8 @@ def test_an_ssh_host_that_is_cut_off_counts_as_crashed_and_cleans_up(lab, ssh_co
 
 def test_ray_equals_the_simulator(lab, require, dolphins):
     require("ray")
-    quiet = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": str(lab.folder), "HOME": str(lab.folder)}
+    # Each host has its own /run. In one folder, Ray's nodes would race for the names of their sockets.
+    quiet = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": "/run", "HOME": str(lab.folder)}
     small = "--num-cpus=1", "--num-gpus=0", "--object-store-memory=80000000", "--disable-usage-stats"
     lab.alpha.start("ray", "get-auth-token", "--generate", **quiet).ends()
     head = "--head", "--port=6379", "--include-dashboard=false"

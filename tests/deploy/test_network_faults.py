@@ -46,6 +46,7 @@ def test_a_killed_host_gives_the_survivors_mean(lab, thirds):
     result = command.result()
     assert_groups(result, alpha | beta)
     assert {each["node"] for each in result["excluded"]} == gamma.keys()
+    assert min(each["round"] for each in result["excluded"]) > 5
     assert "Lost gamma" in command.err
     for guest in guests[:2]:
         guest.ends(0)

@@ -28,6 +28,7 @@ def test_mpirun(lab, ssh_config, require, grid):
     assert_same(command.result(), grid)
     assert SHARES in command.err
     assert command.err.count("The run is over") == 3
+    assert "absent.gml" in lab.hub.start(*recipe, "absent.gml", **environment).ends(2).err
 
 
 def test_slurm(lab, require, grid):
