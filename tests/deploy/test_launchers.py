@@ -70,7 +70,8 @@ def test_ray_equals_the_simulator(lab, require, dolphins):
     require("ray")
     # Each host has its own /run. In one folder, Ray's nodes would race for the names of their sockets.
     quiet = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": "/run", "HOME": str(lab.folder)}
-    quiet["RAY_raylet_start_wait_time_s"] = "120"
+    # Beside other tests, Ray's nodes start slowly and its low-priority workers would starve.
+    quiet |= {"RAY_raylet_start_wait_time_s": "120", "RAY_worker_niceness": "0"}
     small = "--num-cpus=1", "--num-gpus=0", "--object-store-memory=80000000", "--disable-usage-stats"
     lab.alpha.start("ray", "get-auth-token", "--generate", **quiet).ends()
     head = "--head", "--port=6379", "--include-dashboard=false"
