@@ -22,7 +22,8 @@ def unpack_floats(raw: bytes, count: int, what: str) -> tuple[float, ...]:
     if len(raw) != 8 * count:
         raise ProtocolError(f"{what}: {len(raw)} bytes, not {8 * count}")
     numbers = _floats(count).unpack(raw)
-    if not all(map(isfinite, numbers)):
+    # A finite sum settles it in one quick pass.
+    if not isfinite(sum(numbers)) and not all(map(isfinite, numbers)):
         raise ProtocolError(f"{what}: a number is not finite")
     return numbers
 

@@ -33,7 +33,7 @@ def audit(
                 return breach
             if len(story.echo) != len(now.links):
                 raise ProtocolError(f"{len(story.echo)} echoed states for {len(now.links)} links")
-        now.read_working(layout)
+        now.read_working(layout, before)
         if story.state[0] == REGROUP:
             return _audit_regrouping(node, before, now)
         row, momentum, reach = replay(layout, node, before, now, step or layout.step(story.step))

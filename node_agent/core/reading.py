@@ -12,25 +12,19 @@ from protocol.packing import unpack_floats, unpack_nodes
 class Reading:
     """Raises ProtocolError for a story that no honest node could have sent."""
 
-    __slots__ = (
-        "cross",
-        "header",
-        "index",
-        "links",
-        "momentum",
-        "offers",
-        "power",
-        "probes",
-        "row",
-        "story",
-        "weights",
-    )
+    row: Row = ()
+    momentum: Sequence[Value] = ()
+    weights: Sequence[Sequence[float]] = ()
+    probes: Sequence[float] = ()
+    power: tuple[Sequence[int], Sequence[float]] = ((), ())
+    cross: Sequence[float] = ()
+    offers: Sequence[float] = ()
+    links: tuple[int, ...]
+    index: int
+    """The reader's place among the sender's links; −1 if the sender has dropped it."""
 
     def __init__(self, layout: Layout, story: Story, reader: int, before: "Reading | None" = None) -> None:
         self.story = story
-        self.links: tuple[int, ...]
-        self.index: int
-        """The reader's place among the sender's links; −1 if the sender has dropped it."""
         if before is not None and story.links == before.story.links:
             self.links, self.index = before.links, before.index
         else:
@@ -38,13 +32,6 @@ class Reading:
             self.index = self.links.index(reader) if reader in self.links else -1
         state = story.state
         self.header = state[:HEADER_BYTES]
-        self.row: Row = ()
-        self.momentum: Sequence[Value] = ()
-        self.weights: Sequence[Sequence[float]] = ()
-        self.probes: Sequence[float] = ()
-        self.power: tuple[Sequence[int], Sequence[float]] = ((), ())
-        self.cross: Sequence[float] = ()
-        self.offers: Sequence[float] = ()
         if before is None or self.header != before.header:
             Header.of(state)
         if state[0] != REGROUP:
@@ -52,12 +39,14 @@ class Reading:
         elif len(state) != HEADER_BYTES:
             raise ProtocolError("state: a regrouping node sends a header alone")
 
-    def read_working(self, layout: Layout) -> None:
+    def read_working(self, layout: Layout, before: "Reading | None" = None) -> None:
         """Unpack what an audit needs besides the state."""
         story = self.story
         if self.row:
             self.momentum = layout.values(story.momentum, layout.chains, "momentum")
-        if story.weights:
+        if before is not None and story.weights == before.story.weights and self.links is before.links:
+            self.weights = before.weights
+        elif story.weights:
             degree = len(self.links)
             flat = unpack_floats(story.weights, layout.chains * degree, "weights")
             self.weights = (flat,) if layout.chains == 1 else (flat[:degree], flat[degree:])
