@@ -125,6 +125,10 @@ class Lockstep:
         self._gone.add(neighbour)
         self.proceed()
 
+    def frames_wanted(self) -> int:
+        """How many more frames it takes before the node can do anything."""
+        return len(self._expected) - len(self._inbox) if self._spoken else 1
+
     def on_frame(self, neighbour: int, frame: bytes) -> None:
         try:
             era, message = decode(frame)

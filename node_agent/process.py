@@ -83,7 +83,7 @@ class NodeProcess:
                 case "dial":
                     for neighbour, (endpoint, key) in peers.items():
                         links.dial(neighbour, endpoint, key)
-                    links.listen(self._lockstep.on_frame)
+                    links.listen(self._lockstep.on_frame, self._lockstep.frames_wanted)
                     unreached = await self._lockstep.greet(peers, fields["within_s"])
                     self._tell("ready", unreached=sorted(unreached))
                 case "go":

@@ -8,15 +8,16 @@ from typing import Any, Final
 import zmq
 
 from protocol.gate import Gate, present
+from protocol.intake import Intake
 from protocol.keys import Keys
 
 # A neighbour is at most one round ahead, so a short queue holds all that an honest one sends.
 QUEUED_FRAMES_MAX: Final = 16
 _FRAMES_PER_TURN: Final = 256
+# Shorter than any Round: a ping, its answer, or a request to send again.
+_URGENT_BYTES: Final = 40
 # Plain integers: arithmetic on zmq's enumerations is slow enough to show in a round.
 _NOBLOCK: Final = int(zmq.NOBLOCK)
-_EVENTS: Final = int(zmq.EVENTS)
-_POLLIN: Final = int(zmq.POLLIN)
 # pyzmq's compiled methods, without the Python wrappers around them.
 _Backend: Final[Any] = zmq.backend.Socket
 
@@ -25,20 +26,21 @@ class Links:
     """Create it inside the running event loop, and after any fork."""
 
     def __init__(self, keys: Keys, degree: int, frame_bytes_max: int) -> None:
-        self._keys, self._frame_bytes_max = keys, frame_bytes_max
+        self._keys = keys
         self._refused: Counter[str] = Counter()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 2 * degree + 16)
         self._gate = Gate(self._context)
         self._senders: dict[int, zmq.Socket[bytes]] = {}
         self._peers: dict[int, tuple[str, bytes]] = {}
-        self._users: dict[str, int] = {}
-        self._in_multipart = False
+        self._users: dict[bytes, int] = {}
+        self._held: list[tuple[bytes, bytes]] = []
         self._receiver = self._socket(zmq.PULL)
         self._receiver.backlog = max(100, 2 * degree)
         # Past this libzmq ends the connection before it buffers the frame. Below it we can count.
         self._receiver.maxmsgsize = 2 * frame_bytes_max
         self._gate.guard(self._receiver, keys)
+        self._intake = Intake(self._receiver, frame_bytes_max, self.refuse)
         self._loop = asyncio.get_running_loop()
         self._on_frame: Callable[[int, bytes], None] | None = None
 
@@ -64,7 +66,7 @@ class Links:
 
     def admit(self, neighbour: int, public: bytes) -> None:
         self._gate.admit(public, str(neighbour))
-        self._users[str(neighbour)] = neighbour
+        self._users[str(neighbour).encode()] = neighbour
 
     def dial(self, neighbour: int, endpoint: str, public: bytes) -> None:
         """Connect to a neighbour. One that refuses our key is not tried again, so it must admit us first."""
@@ -90,30 +92,40 @@ class Links:
             except zmq.Again:
                 continue
 
-    def listen(self, on_frame: Callable[[int, bytes], None]) -> None:
-        """Call `on_frame(neighbour, frame)` for each frame from now on."""
-        self._on_frame = on_frame
-        self._loop.add_reader(self._receiver.fileno(), self.drain)
+    def listen(self, on_frame: Callable[[int, bytes], None], wanted: Callable[[], int] = lambda: 1) -> None:
+        """Call `on_frame(neighbour, frame)` for each frame from now on.
+
+        Long frames are held back until `wanted()` of them are there, or until `drain`. With many processes
+        on a core each wakes to cold caches, so a round's frames are much cheaper to handle together.
+        """
+        self._on_frame, self._wanted = on_frame, wanted
+        self._loop.add_reader(self._receiver.fileno(), self._collect)
         self.drain()
 
+    def _collect(self) -> None:
+        """The descriptor is edge-triggered, so nothing may be left behind."""
+        held = self._held
+        if not self._intake.take(held, _FRAMES_PER_TURN):
+            self._loop.call_soon(self.drain)
+        elif len(held) >= self._wanted() or (held and min([len(frame) for _, frame in held]) < _URGENT_BYTES):
+            self._deliver()
+
     def drain(self) -> None:
-        """Take in what has arrived. The descriptor is edge-triggered, so nothing may be left behind."""
-        receiver, on_frame = self._receiver, self._on_frame
-        for _ in range(_FRAMES_PER_TURN):
-            if on_frame is None or receiver.closed or not _Backend.get(receiver, _EVENTS) & _POLLIN:
-                return
-            frame = _Backend.recv(receiver, _NOBLOCK, False)
-            if frame.more or self._in_multipart:
-                self._refused["multipart"] += not self._in_multipart
-                self._in_multipart = frame.more
-            elif len(frame) > self._frame_bytes_max:
-                self._refused["oversized"] += 1
-            else:
+        """Deliver all that has arrived, however few frames that is."""
+        if not self._intake.take(self._held, _FRAMES_PER_TURN):
+            self._loop.call_soon(self.drain)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        held, self._held = self._held, []
+        for user, frame in held:
+            if self._on_frame:
                 # The sender is whoever holds the key. No field of a frame says who sent it.
-                on_frame(self._users[frame.get("User-Id")], frame.bytes)
-        self._loop.call_soon(self.drain)
+                self._on_frame(self._users[user], frame)
 
     def close(self, linger_ms: int = 0) -> None:
         self._loop.remove_reader(self._receiver.fileno())
+        self._on_frame = None
+        self._intake.close()
         self._gate.close()
         self._context.destroy(linger=linger_ms)

@@ -23,7 +23,7 @@ def unpack_floats(raw: bytes, count: int, what: str) -> tuple[float, ...]:
         raise ProtocolError(f"{what}: {len(raw)} bytes, not {8 * count}")
     numbers = _floats(count).unpack(raw)
     # A finite sum settles it in one quick pass.
-    if not isfinite(sum(numbers)) and not all(map(isfinite, numbers)):
+    if not isfinite(sum(numbers, 0.0)) and not all(map(isfinite, numbers)):
         raise ProtocolError(f"{what}: a number is not finite")
     return numbers
 

@@ -18,8 +18,6 @@ from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
 from protocol.packing import pack_floats, pack_nodes
 
-SURVEY_SIZE_MAX: Final = 4096
-"""Above this size a bit per node is too much to send, and twice one node's eccentricity must do."""
 TRIES_MAX: Final = 5
 
 
@@ -58,7 +56,7 @@ class Node:
         self._packed_weights: tuple[Weights, bytes] = ((), b"")
         self._wave = Header(REGROUP, 0, 0, 1, place.node, 0)
         self._cycle = 0
-        if rules.size > SURVEY_SIZE_MAX:
+        if not rules.surveyed:
             self._regroup(self._wave)
         else:
             self._begin(Header(SURVEY, 0, 0, 0, 0, 0), None)
@@ -191,7 +189,7 @@ class Node:
             reason = "the nodes kept hearing different things, and no check showed who was lying"
             self._conclude(Answer(self.round - 1, wave.cycle, "diverged", reason=reason), events)
         else:
-            self._begin(wave, max(1, 2 * wave.stamp) if self.rules.size > SURVEY_SIZE_MAX else None)
+            self._begin(wave, max(1, 2 * wave.stamp) if not self.rules.surveyed else None)
 
     def _begin(self, header: Header, diameter: int | None) -> None:
         # Central weights were made for the whole graph. On what is left of it they may not converge.

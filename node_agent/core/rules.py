@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Final, Literal
 
 Method = Literal["schatten", "metropolis", "max-degree", "best-constant", "fdla"]
 Init = Literal["metropolis", "max-degree"]
 Guard = Literal["floor", "project", "parallel", "none"]
 Schedule = Literal["joint", "sequential"]
 Detect = Literal["echo", "signed", "off"]
+
+SURVEY_SIZE_MAX: Final = 4096
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Rules:
     tolerance: float = 1e-6
     max_rounds: int | None = None
     seed: int = 0
+
+    @property
+    def surveyed(self) -> bool:
+        """If not, a bit per node is too much to send, and twice one node's eccentricity must do."""
+        return self.size <= SURVEY_SIZE_MAX
 
     @property
     def chains(self) -> int:

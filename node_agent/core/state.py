@@ -101,9 +101,9 @@ class Layout:
         if len(state) != self.state_bytes + surveying * self.reach_bytes:
             raise ProtocolError(f"state: {len(state)} bytes is the wrong length")
         row = self._readers[surveying](state)
-        if not (all(np.isfinite(each).all() for each in row) if self.width else all(map(isfinite, row))):
-            raise ProtocolError("state: a number is not finite")
-        return row
+        if (not self.width and isfinite(sum(row, 0.0))) or all(np.isfinite(each).all() for each in row):
+            return row
+        raise ProtocolError("state: a number is not finite")
 
     def _vector_row(self, state: bytes) -> Row:
         vectors = np.frombuffer(state, "<f8", self.depth * self.width, HEADER_BYTES)

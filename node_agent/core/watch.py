@@ -10,6 +10,7 @@ from node_agent.core.audit import Breach, audit, audit_neighbourhood
 from node_agent.core.events import Detection, Event, Hearsay
 from node_agent.core.notary import Notary
 from node_agent.core.reading import Reading
+from node_agent.core.routine import Routine
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.core.state import HEADER_BYTES, REGROUP, Layout, Step
 from protocol.errors import ProtocolError
@@ -30,6 +31,8 @@ class Watch:
             if keyring is None:
                 raise ValueError("signed detection needs a keyring")
             self.notary = Notary(layout, place.node, keyring)
+        ordinary = rules.detect == "echo" and not rules.width and rules.chains == 1
+        self._routine = Routine(layout, place.node) if ordinary else None
         self.auditing = rules.detect != "off"
         self.liars: dict[int, Notice] = {}
         """The nodes that this one holds to be liars. It may be among them."""
@@ -82,22 +85,32 @@ class Watch:
 
     def _read(self, own: Story, neighbour: int, message: Round) -> Reading | Breach | None:
         """None if the neighbour has dropped the link."""
-        before, notary = self._last.get(neighbour), self.notary
+        before, story, step = self._last.get(neighbour), message.story, self.step
         try:
-            now = Reading(self._layout, message.story, self._place.node, before)
+            now = None
+            if (
+                self._routine
+                and self.auditing
+                and before
+                and step
+                and step.gains
+                and neighbour in self.weights
+            ):
+                now = self._routine.accept(
+                    own, step, self._said_before, self.weights[neighbour][0], before, story
+                )
+            if now is None:
+                now = Reading(self._layout, story, self._place.node, before)
+                if now.index < 0:
+                    return None
+                if self.notary:
+                    self.notary.file(neighbour, message, now.index)
+                if self.auditing and (breach := self._audit(own, neighbour, before, now)):
+                    return breach
+            if (own.probes or own.row or own.terms) and now.header == own.state[:HEADER_BYTES]:
+                now.read_like(own, self._rules.size)
         except ProtocolError as error:
             return Breach("malformed", "a well-formed story", str(error))
-        if now.index < 0:
-            return None
-        if notary:
-            notary.file(neighbour, message, now.index)
-        if self.auditing and (breach := self._audit(own, neighbour, before, now)):
-            return breach
-        if now.row and now.header == own.state[:HEADER_BYTES]:
-            try:
-                now.read_like(own, self._rules.size)
-            except ProtocolError as error:
-                return Breach("malformed", "a well-formed story", str(error))
         return now
 
     def _audit(self, own: Story, neighbour: int, before: Reading | None, now: Reading) -> Breach | None:

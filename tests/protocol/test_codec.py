@@ -74,6 +74,8 @@ def test_a_story_field_of_any_other_type(message, at, field):
         b"",
         b"\x91" * 100_000,
         b"\xdd\xff\xff\xff\xff",
+        b"\x94\x01\x00\x00\x94\x93\x01\xc4\x00\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
+        b"\x94\x01\x00\x00\x94\x98\x01" + b"\xc4\x00" * 3 + b"\xc0\xc0\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
         b"\xc6\xff\xff\xff\xff",
         msgpack.packb([1, 1, 0, [msgpack.ExtType(5, b"x")]]),
         msgpack.packb([1, 1, 0, [msgpack.Timestamp(1)]]),
@@ -83,7 +85,7 @@ def test_a_story_field_of_any_other_type(message, at, field):
         msgpack.packb([1, -1, 0, [1]]),
         encode(Ping(1)) + b"\x00",
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_hostile_frames_are_refused_in_little_memory(frame):
     tracemalloc.start()

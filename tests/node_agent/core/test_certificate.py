@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from node_agent.core import node as node_module
+from node_agent.core import rules
 from orchestrator import Settings, run
 from orchestrator.engines.simulator import Simulation
 from orchestrator.job import prepare
@@ -110,7 +110,7 @@ def test_the_nodes_find_the_diameter_themselves(graph):
 @pytest.mark.parametrize("faults", [[], ["stubborn:4@40"]])
 def test_a_graph_too_large_for_the_survey_bounds_its_diameter_by_a_wave(monkeypatch, faults):
     surveyed = simulate("grid:3x5", faults=faults)
-    monkeypatch.setattr(node_module, "SURVEY_SIZE_MAX", 4)
+    monkeypatch.setattr(rules, "SURVEY_SIZE_MAX", 4)
     result = simulate("grid:3x5", faults=faults)
     assert_certified(result, seeded_values(result))
     assert len(result.excluded) == len(faults)

@@ -215,3 +215,12 @@ def test_detection_with_every_method_guard_and_schedule(options, detect):
 @pytest.mark.parametrize("first", range(0, 100, 25))
 def test_a_small_campaign(first):
     assert [failure for number in range(first, first + 25) if (failure := campaign.attempt(number)[1])] == []
+
+
+def test_the_quick_audit_and_the_general_one_give_the_same_history():
+    # One number and a vector of one are the same arithmetic, but only the former takes the quick audit.
+    for seed in range(80):
+        kind = [*CHECKS][seed % len(CHECKS)]
+        fault = f"{kind}:{seed % 6}@{1 + seed % 23}:duration=1" + ":size=1e-300" * (kind != "stubborn")
+        quick, general = (simulate("grid:2x3", fault, seed=seed, width=width) for width in (None, 1))
+        assert (quick.events, quick.mean) == (general.events, general.mean[0]), fault
