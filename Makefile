@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Parts of these are compiled on installing, so a change to them installs again.
+BUILT_FROM := pyproject.toml hatch_build.py $(wildcard protocol/*.py node_agent/*.py node_agent/core/*.py)
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test lint bench campaign clean
@@ -25,18 +27,19 @@ campaign: $(VENV)/.run
 
 clean:
 	rm -rf $(VENV) build dist
+	find protocol node_agent -name '*.so' -delete
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.run: pyproject.toml | $(BIN)/python
+$(VENV)/.run: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	@touch $@
 
-$(VENV)/.dev: pyproject.toml | $(BIN)/python
+$(VENV)/.dev: $(BUILT_FROM) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e '.[dev,fdla,ray]'
-	@touch $@
+	@touch $@ $(VENV)/.run
 
-$(VENV)/.bench: $(VENV)/.dev
-	$(BIN)/python -m pip install --quiet -e '.[bench]'
+$(VENV)/.bench: $(BUILT_FROM) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e '.[dev,bench]'
 	@touch $@

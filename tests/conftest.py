@@ -13,6 +13,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_sessionstart():
+    """An editable install compiles in place, and the result hides later edits of the source."""
+    root = Path(__file__).resolve().parents[1]
+    for built in [*root.glob("protocol/*.so"), *root.glob("node_agent/**/*.so")]:
+        source = built.with_name(built.name.split(".")[0] + ".py")
+        if source.exists() and source.stat().st_mtime > built.stat().st_mtime:
+            pytest.exit(f"{source} has changed since it was compiled. Use `make test`, which compiles again.")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public networks, which is not part of the repository."""

@@ -9,13 +9,17 @@ from pathlib import Path
 
 import pytest
 
+from orchestrator import run
+
 ROOT = Path(__file__).resolve().parents[1]
 pytestmark = pytest.mark.xdist_group("install")
 
 
-def call(*command, cwd):
-    clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    done = subprocess.run(command, cwd=cwd, env=clean, capture_output=True, text=True)
+def call(*command, cwd, **variables):
+    clean = {
+        name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "SCHATTEN_COMPILE")
+    }
+    done = subprocess.run(command, cwd=cwd, env=clean | variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -38,8 +42,16 @@ def test_the_main_job_runs_once_installed(source, venv, tmp_path):
     else:
         pytest.skip("this needs git and a git checkout")
     call(venv / "bin/pip", "uninstall", "--yes", "schatten-consensus", cwd=tmp_path)
-    call(venv / "bin/pip", "install", "--no-compile", target, cwd=tmp_path)
+    call(venv / "bin/pip", "install", "--no-compile", target, cwd=tmp_path, CC="/bin/false")
+    # The wheel was built with this machine's compiler, if it has one; the git install had none.
+    where = call(
+        venv / "bin/python", "-c", "import node_agent.core.node as n; print(n.__file__)", cwd=tmp_path
+    )
+    assert where.startswith(str(venv))
+    assert where.endswith(".so\n") == (source == "wheel" and bool(shutil.which("gcc")))
     result = json.loads(call(venv / "bin/schatten", "run", "karate", "--json", "--out", "run", cwd=tmp_path))
     assert (result["status"], len(set(result["pids"].values()))) == ("converged", 34)
+    expected = run("karate", engine="simulator").to_json()
+    assert all(result[field] == expected[field] for field in ("mean", "bounds", "rounds", "weights"))
     call(venv / "bin/schatten", "report", "run", cwd=tmp_path)
     assert (tmp_path / "run/report.html").stat().st_size > 100_000

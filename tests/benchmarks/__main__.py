@@ -4,6 +4,7 @@ import os
 import platform
 import sys
 
+from node_agent.core import node
 from tests.benchmarks import cost, peer, reading, rounds, scale
 
 SECTIONS = {
@@ -22,8 +23,9 @@ SECTIONS = {
 names, sys.argv[1:] = sys.argv[1:] or list(SECTIONS), []
 if unknown := set(names) - set(SECTIONS):
     sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(SECTIONS)}")
+build = "pure Python" if node.__file__.endswith(".py") else "compiled"
 sys.stdout.reconfigure(line_buffering=True)
-print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {build}")
 for name in names:
     print(f"\n== {name}")
     SECTIONS[name]()

@@ -52,7 +52,7 @@ def test_dockerfile_copies_all_that_the_wheel_needs():
     copied = {each for line in lines if line.startswith("COPY") for each in line.split()[1:-1]}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-    assert copied >= {"pyproject.toml", project["project"]["readme"], *packages}
+    assert copied >= {"pyproject.toml", "hatch_build.py", project["project"]["readme"], *packages}
     assert all((ROOT / each).exists() for each in copied)
 
 

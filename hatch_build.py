@@ -1,0 +1,66 @@
+"""Compiles the modules that every round runs through, with mypyc, where there is a C compiler.
+
+With many processes on a core each wakes to cold caches, and that costs interpreted code far more than
+compiled code. Without a compiler, or with SCHATTEN_COMPILE=0, the same source runs as it is.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+PACKAGES = ("protocol", "node_agent")
+CORE = "acceleration audit averaging certificate node reading routine schatten state update watch weights"
+MODULES = [
+    *(f"node_agent/core/{name}.py" for name in CORE.split()),
+    "node_agent/lockstep.py",
+    *(f"protocol/{name}.py" for name in ("intake", "links", "packing")),
+]
+SETUP = f"""
+from mypyc.build import mypycify
+from setuptools import setup
+
+options = ["--ignore-missing-imports", "--no-site-packages", "--follow-imports=silent"]
+extensions = mypycify(options + {MODULES}, opt_level="2", debug_level="0", group_name="node_agent.compiled")
+for extension in extensions:
+    # Neighbours compare bits, and a fused multiply-add rounds differently.
+    extension.extra_compile_args.append("-ffp-contract=off")
+setup(name="compiled", packages=[], ext_modules=extensions, script_args=["build_ext", "--inplace"])
+"""
+
+
+class CompileHook(BuildHookInterface[Any]):
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        root, editable = Path(self.root), version == "editable"
+        for stale in _extensions(root) if editable else ():
+            stale.unlink()
+        self._scratch = tempfile.TemporaryDirectory()
+        scratch = Path(self._scratch.name)
+        if os.environ.get("SCHATTEN_COMPILE") == "0" or not self._compile(root, scratch):
+            return
+        for built in _extensions(scratch):
+            if editable:
+                shutil.copy(built, root / built.relative_to(scratch))
+            else:
+                build_data["force_include"][str(built)] = built.relative_to(scratch).as_posix()
+        build_data.update(infer_tag=not editable, pure_python=editable)
+
+    def _compile(self, root: Path, scratch: Path) -> bool:
+        for package in PACKAGES:
+            shutil.copytree(root / package, scratch / package, ignore=shutil.ignore_patterns("*.so"))
+        done = subprocess.run([sys.executable, "-c", SETUP], cwd=scratch, capture_output=True, text=True)
+        if done.returncode:
+            problem = (done.stdout + done.stderr)[-2000:]
+            if os.environ.get("SCHATTEN_COMPILE") == "1":
+                raise RuntimeError(f"Compiling failed:\n{problem}")
+            self.app.display_warning(f"Compiling failed, so Schatten stays pure Python:\n{problem}")
+        return done.returncode == 0
+
+
+def _extensions(root: Path) -> list[Path]:
+    return [path for package in PACKAGES for path in (root / package).rglob("*.so")]
