@@ -19,7 +19,7 @@ CORE = "acceleration audit averaging certificate node reading routine schatten s
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
     "node_agent/lockstep.py",
-    *(f"protocol/{name}.py" for name in ("intake", "links", "packing")),
+    *(f"protocol/{name}.py" for name in ("intake", "packing")),
 ]
 SETUP = f"""
 from mypyc.build import mypycify

@@ -82,7 +82,8 @@ class Lockstep:
     @property
     def awaited(self) -> Collection[int]:
         """The neighbours whose message for the current round has not come."""
-        return self._expected - self._inbox.keys() - self._gone if self._spoken else ()
+        missing = [each for each in self._expected if each not in self._inbox and each not in self._gone]
+        return missing if self._spoken else []
 
     async def greet(self, neighbours: Collection[int], within_s: float) -> set[int]:
         """Wait until `neighbours` have taken in all that was sent to them. Returns those that have not."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from math import sqrt
 from typing import Final
 
-from node_agent.core.arithmetic import bounded, log
+from node_agent.core.arithmetic import bounded, log, root
 from node_agent.core.reading import Reading
 
 # Before the first flood, a is guessed as this over the squared age, as on a lattice of that extent.
@@ -23,6 +23,10 @@ _PROBE_LEAD: Final = 2.5
 _SHIFT: Final = 0.45
 # The fast probe pauses this many rounds after a rescaling, which keeps it finite on long graphs.
 _FAST_ROUNDS_MAX: Final = 64
+# a is at least this share of what the slow probe's decay over the whole flood suggests.
+_TRUST: Final = 0.75
+# b is at least 1 + this over the squared age: a few rounds may not bring out the top of the spectrum.
+_YOUTH: Final = 15.0
 # A spread below this is rounding noise.
 _FAINT: Final = 1e-11
 
@@ -36,10 +40,12 @@ class Accelerator:
         self._slow_momentum = 0.0
         self._fast_rounds = 0
         self._age = 0
-        self._measured = False
+        self._measured = self._plain_step = False
         self._low, self._high = 1.0, 1.0
         self._probe_gains = self._stepped_gains = self._claimed_gains = (1.0, 0.0)
         self._claimed_age = 0
+        self._unit_age = 0
+        """When the slow probe's spread was 1."""
         self._omega = 0.0
 
     def probe(self, heard: Sequence[Reading], weights: Sequence[float]) -> None:
@@ -79,17 +85,27 @@ class Accelerator:
                 top = min(fast / fast_before, 1e6) + _SHIFT
                 # A power iteration approaches from below; too high a b costs little, too low a b diverges.
                 high = min(top * (1.015 + 0.7 / age) + 0.15 * min(abs(gradient), 1.0), max(2.0, 1.03 * top))
+                high = max(high, min(2.0, 1 + _YOUTH / (age * age)))
             if spread > _FAINT and spread_before > _FAINT:
-                alpha, beta = self._claimed_gains
-                decay = max(spread / spread_before, sqrt(beta), 1e-3)
+                low = self._eigenvalue(spread / spread_before) or low / 2
+                if self._unit_age < age:
+                    # Where no slow mode dominates, the spread wavers and one round's decay means little.
+                    mean_decay = root(spread, age - self._unit_age)
+                    low = max(low, _TRUST * self._eigenvalue(mean_decay))
                 # A young probe still holds faster modes, so it overstates a.
-                caution = 1 - 0.15 / (1 + age * sqrt(low) / 5)
-                low = caution * (1 + beta - decay - beta / decay) / alpha if decay < 1 else low / 2
+                low *= 1 - 0.15 / (1 + age * sqrt(self._low) / 5)
             else:
                 low *= 2
+        self._unit_age = age if _FAINT < spread < 1e100 else self._age
         self._measured = True
         self._adopt(min(max(low, low_min), 0.99 * high), high)
         self._rescale((highest - lowest) / 2, spread, fast)
+
+    def _eigenvalue(self, decay: float) -> float:
+        """That of the mode which the slow probe shrinks by this factor a round; 0 if it does not shrink."""
+        alpha, beta = self._claimed_gains
+        decay = max(decay, sqrt(beta), 1e-3)
+        return max(0.0, (1 + beta - decay - beta / decay) / alpha)
 
     def _rescale(self, centre: float, spread: float, fast: float) -> None:
         if _FAINT < spread < 1e100:
@@ -114,10 +130,15 @@ class Accelerator:
 
     def restart(self) -> None:
         """The estimates are starting values again."""
+        # So soon the interval is little more than a guess, and on a complete graph one plain step is enough.
+        self._plain_step = 0 < self._age * self._age <= _YOUTH
         self._omega = 0.0
 
     def gains(self) -> tuple[float, float]:
         """(α, β) for the estimates' next round."""
+        if self._plain_step:
+            self._plain_step = False
+            return 1.0, 0.0
         total = self._low + self._high
         ratio = (self._high - self._low) / total
         if not self._omega:
@@ -128,5 +149,5 @@ class Accelerator:
 
     def rate(self) -> float:
         """By how much the logarithm of the error should fall each round."""
-        root = sqrt(self._low / self._high)
-        return log((1 + root) / (1 - root))
+        ratio = sqrt(self._low / self._high)
+        return log((1 + ratio) / (1 - ratio))

@@ -66,3 +66,11 @@ def log(x: float) -> float:
     z = (fraction - 1) / (fraction + 1)
     square = z * z
     return exponent * 0.6931471805599453 + 2 * z * (1 + square * (1 / 3 + square * (1 / 5 + square / 7)))
+
+
+def root(x: float, n: int) -> float:
+    """The n-th root, to about three digits."""
+    result = 1 + log(x) / n / 4096
+    for _ in range(12):
+        result *= result
+    return result

@@ -69,3 +69,10 @@ def test_each_cycle_has_the_mean_of_its_own_values():
 def test_acceleration_resumes_after_an_exclusion():
     options = {"faults": ["crash:0@10"]}
     assert 3 * simulate("ring:24", **options).rounds < simulate("ring:24", **options, **PLAIN).rounds
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(2), nx.diamond_graph(), nx.complete_bipartite_graph(3, 4)])
+def test_small_graphs_whose_probes_waver_are_no_slower(graph):
+    for seed in range(200):
+        ours, plain = simulate(graph, seed=seed), simulate(graph, seed=seed, **PLAIN)
+        assert ours.rounds <= 1.2 * plain.rounds + 2 * nx.diameter(graph), seed
