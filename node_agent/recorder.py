@@ -52,6 +52,7 @@ class Recorder:
     def __init__(self, conduct: Conduct, tracing: bool) -> None:
         self._conduct, self._node, self._tracing = conduct, conduct.node, tracing
         self._messages = 0
+        self._alarmed = False
         self._events: list[Event | Injection] = []
         self._estimates: list[tuple[int, float]] = []
         self._weights: list[tuple[int, tuple[int, ...], tuple[float, ...]]] = []
@@ -60,12 +61,14 @@ class Recorder:
     @property
     def urgent(self) -> bool:
         """Whether something waits that should not wait for the next batch."""
-        return bool(self._events or self._conduct.injections) or self._node.story is None
+        return self._alarmed or bool(self._conduct.injections) or self._node.story is None
 
     def record(self, messages: int, events: Iterable[Event]) -> None:
         """Note a completed round."""
         self._messages += messages
-        self._events += events
+        for event in events:
+            self._events.append(event)
+            self._alarmed = self._alarmed or type(event) is not Answer
         if self._tracing:
             self._sample(self._node.round - 1)
 
@@ -97,5 +100,6 @@ class Recorder:
             rest,
         )
         self._conduct.injections.clear()
+        self._alarmed = False
         self._events, self._estimates, self._weights = [], [], []
         return report
