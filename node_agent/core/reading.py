@@ -32,8 +32,9 @@ class Reading:
             self.index = self.links.index(reader) if reader in self.links else -1
         state = story.state
         self.header = state[:HEADER_BYTES]
-        if before is None or self.header != before.header:
-            Header.of(state)
+        if (before is None or self.header != before.header) and Header.of(state).since > story.round:
+            # No true restart could overrun such an epoch.
+            raise ProtocolError("state: the epoch begins in a later round")
         if state[0] != REGROUP:
             self.row = layout.checked_row(state)
         elif len(state) != HEADER_BYTES:

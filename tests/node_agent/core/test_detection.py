@@ -5,9 +5,10 @@ import struct
 import networkx as nx
 import pytest
 
+from node_agent.core.state import REGROUP, Header
 from node_agent.faults import Behaviour
 from orchestrator import Fault, run
-from protocol.messages import Notice
+from protocol.messages import Notice, Story
 from tests import campaign
 from tests.oracle import assert_certified, seeded_values
 
@@ -120,6 +121,18 @@ def test_the_news_reaches_neighbours_that_heard_no_lie(detect):
     assert_only_excluded(
         simulate("ring:8", Fault(kind=Whisperer, node="4", round=5, duration=1), detect=detect), "4"
     )
+
+
+class Prophet(Behaviour):
+    """Follows a wave, forged into its echo, that begins in the far future."""
+
+    def alter(self, draft):
+        wave = Header(REGROUP, 0, 0, 2**60, draft.links[0], 0).pack()
+        draft.story = Story(draft.round, wave, draft.story.links, echo=(wave, *draft.story.echo[1:]))
+
+
+def test_a_forged_epoch_cannot_keep_the_nodes_regrouping():
+    assert_only_excluded(simulate("ring:6", Fault(kind=Prophet, node="3", round=4, duration=1)), "3")
 
 
 class Scrambler(Behaviour):
