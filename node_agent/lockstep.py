@@ -20,11 +20,12 @@ from protocol.links import Links
 from protocol.messages import Malformed, Message, Ping, Pong, Resend, Round
 
 _TICK_MIN_S: Final = 0.1
+_FIRST_TICK_S: Final = 1.0
 _TICKS_PER_TIMEOUT: Final = 8
 # Long frames get extra time, as if the link carried this much a second.
 _SLOWEST_BYTES_PER_S: Final = 2e6
-# Past this many numbers a round is computed in a thread, so that pings are still answered.
-_HEAVY_NUMBERS: Final = 400
+# Past the work of this many plain echo entries a round is computed in a thread, so that pings are answered.
+_HEAVY_ENTRIES: Final = 1600
 # Pings about round 0 ask only whether the link works.
 _GREETING: Final = 0
 
@@ -74,9 +75,8 @@ class Lockstep:
         self._mishap: asyncio.Task[None] | None = None
         place, rules = self._node.place, self._node.rules
         echoed = max(sum(map(len, place.beyond.values())), len(place.links))
-        self._heavy = (
-            echoed * max(1, rules.width // 100) * (1 + 3 * (rules.detect == "signed")) > _HEAVY_NUMBERS * 4
-        )
+        entry_cost = max(1, rules.width // 100) * (4 if rules.detect == "signed" else 1)
+        self._heavy = echoed * entry_cost > _HEAVY_ENTRIES
         self._allowance_s = echoed * self._node.layout.state_bytes / _SLOWEST_BYTES_PER_S
 
     @property
@@ -100,7 +100,7 @@ class Lockstep:
 
     def start(self) -> None:
         self._running = True
-        self._arm(self._timeout_s / _TICKS_PER_TIMEOUT)
+        self._arm(_FIRST_TICK_S)
         self.proceed()
 
     def stop(self) -> None:
