@@ -140,7 +140,9 @@ class NodeProcess:
 
     def completed(self, messages: int, events: list[Event]) -> None:
         self._recorder.record(messages, events)
-        if self._recorder.urgent or ((events or self._batched) and self._loop.time() > self._reported_at + _BATCH_S):
+        if self._recorder.urgent or (
+            (events or self._batched) and self._loop.time() > self._reported_at + _BATCH_S
+        ):
             self._report()
 
     def before_mishap(self) -> None:

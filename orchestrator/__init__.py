@@ -1,11 +1,15 @@
 """Launch a network of nodes, inject faults, and gather what happens."""
 
-from orchestrator.api import run, run_async, weights
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.faults import Fault
-from orchestrator.observer import Observer
-from orchestrator.result import Result
-from orchestrator.settings import Settings
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from orchestrator.api import run, run_async, weights
+    from orchestrator.errors import ClusterError, InputError
+    from orchestrator.faults import Fault
+    from orchestrator.observer import Observer
+    from orchestrator.result import Result
+    from orchestrator.settings import Settings
 
 __all__ = [
     "ClusterError",
@@ -18,3 +22,13 @@ __all__ = [
     "run_async",
     "weights",
 ]
+
+_MODULES = ("errors", "faults", "observer", "result", "settings", "api")
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that the command can handle Ctrl-C before the slow imports begin.
+    for module in _MODULES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"orchestrator.{module}"), name, None):
+            return found
+    raise AttributeError(f"module 'orchestrator' has no attribute {name!r}")

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import threading
-from collections.abc import Coroutine, Iterator, Mapping, Sequence
+from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,7 @@ def request(
 ) -> tuple[Job, list[Observer]]:
     """Read and check all that a call or a command asks for. Nothing is started or written yet."""
     options = dict(options)
-    observers = list(options.pop("observers", ()))
+    observers = _observers(options.pop("observers", ()))
     out, overwrite = options.pop("out", None), bool(options.pop("overwrite", False))
     if overwrite and out is None:
         raise InputError("--overwrite is for the run folder. Give --out DIR too, or leave it out.")
@@ -71,6 +71,13 @@ def graph_label(graph: Any) -> str:
     """A title for pictures. Of a path only the last part, since they get passed on."""
     name = Path(graph).name if isinstance(graph, str | os.PathLike) else getattr(graph, "name", None)
     return name if isinstance(name, str) and name else "network"
+
+
+def _observers(given: Any) -> list[Observer]:
+    observers = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(each, Observer) for each in observers):
+        raise InputError("observers must be instances of orchestrator.Observer.")
+    return observers
 
 
 def execute(job: Job, observers: Sequence[Observer] = ()) -> Result:

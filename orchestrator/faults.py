@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, field_validator
 
 from node_agent.faults import Behaviour
@@ -49,6 +50,16 @@ class Fault(BaseModel):
     @classmethod
     def _as_text(cls, node: Any) -> str:
         return str(node)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _without_numpy(cls, parameters: Any) -> Any:
+        # pydantic would take a numpy integer for a float.
+        if not isinstance(parameters, dict):
+            return parameters
+        return {
+            name: each.item() if isinstance(each, np.generic) else each for name, each in parameters.items()
+        }
 
     @field_serializer("kind")
     def _kind_as_text(self, kind: object) -> str:
@@ -146,6 +157,8 @@ def _link(text: str, network: Network) -> tuple[int, ...]:
     links = [(a, b) for a, b in pairs if b in network.neighbours[a]]
     if len(links) == 1:
         return links[0]
+    if pairs and not links:
+        raise InputError(f"{quoted(text)} names no link: those two nodes are not neighbours.")
     if not pairs and text.count(",") == 1:
         for name in text.split(","):
             _node(name, network)

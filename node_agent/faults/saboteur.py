@@ -10,6 +10,7 @@ from node_agent.conduct import Conduct, Injection, Mishap, Speech
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
 from node_agent.faults.behaviour import Behaviour, Draft
+from protocol.codec import encode_story
 from protocol.errors import ProtocolError
 from protocol.messages import Round, Story
 
@@ -104,6 +105,10 @@ class Saboteur(Conduct):
             draft.random = self._dice(fault, node.round, "what")
             try:
                 fault.behaviour.alter(draft)
+                draft.notices = tuple(draft.notices)
+                # What cannot be sent at all is the behaviour's mistake, not a lie.
+                encode_story(draft.story)
+                draft.raw = None if draft.raw is None else bytes(draft.raw)
             except Exception as error:
                 raise BehaviourError(
                     f"the behaviour {fault.kind} raised {error!r} in round {node.round}"

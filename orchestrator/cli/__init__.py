@@ -64,5 +64,3 @@ def main() -> None:
     except (OSError, MemoryError) as error:
         terminal.complain(f"The machine refused: {error or 'out of memory'}.")
         sys.exit(3)
-    except KeyboardInterrupt:
-        sys.exit(130)

@@ -2,11 +2,14 @@ import json
 import os
 import pty
 import subprocess
+import sys
 
 import networkx as nx
+import numpy as np
 import pytest
 
-from orchestrator import InputError, run
+from node_agent.faults import Behaviour
+from orchestrator import ClusterError, Fault, InputError, run
 from tests import campaign
 from tests.processes import SCHATTEN, schatten
 
@@ -69,6 +72,7 @@ def test_bad_input_exits_with_2(arguments, named):
         ({"faults": ["crash:1:duration=3"]}, "takes no duration"),
         ({"faults": ["accuse:0:target=2"]}, "must be a neighbour"),
         ({"faults": ["nowhere.Liar:1"]}, "cannot load"),
+        ({"observers": [print]}, "instances of orchestrator.Observer"),
         ({"values": [1, 2, 3, 4], "cycles": 2}, "repeat --values"),
         ({"values": [dict.fromkeys(range(4), 1), dict.fromkeys(range(4), (1, 2))]}, "same shape"),
     ],
@@ -116,3 +120,24 @@ def test_an_ascii_locale_still_gets_the_summary():
     done = schatten("run", "ring:4", "--engine", "simulator", env=ascii_only)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Metropolis" in done.stdout
+
+
+def test_a_numpy_integer_names_a_target():
+    fault = Fault(kind="accuse", node=np.int64(1), round=4, parameters={"target": np.int64(2)})
+    assert run("ring:5", faults=[fault], engine="simulator").excluded[0].node == "2"
+
+
+def test_a_draft_that_cannot_be_sent_names_its_behaviour():
+    class Wordy(Behaviour):
+        def alter(self, draft):
+            draft.raw = "text"
+
+    with pytest.raises(ClusterError, match="Wordy raised TypeError"):
+        run("ring:5", faults=[Fault(kind=Wordy, node="1")], engine="simulator")
+
+
+def test_ctrl_c_during_the_imports_exits_with_130(tmp_path):
+    (tmp_path / "typer.py").write_text("import signal; signal.raise_signal(signal.SIGINT)")
+    command = [sys.executable, "-m", "orchestrator", "run", "karate"]
+    done = subprocess.run(command, env={**os.environ, "PYTHONPATH": str(tmp_path)}, capture_output=True)
+    assert (done.returncode, done.stderr) == (130, b"")
