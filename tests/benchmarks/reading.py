@@ -104,7 +104,7 @@ WRITERS: dict[str, Callable[[int, Links], Iterable[str]]] = {
 def write(name: str, links: int, path: Path) -> None:
     nodes = links // LINKS_PER_NODE
     data = "\n".join(WRITERS[name](nodes, shuffled_links(nodes))).encode()
-    path.write_bytes(gzip.compress(data, 1) if name.endswith(".gz") else data)
+    path.write_bytes(gzip.compress(data, 1, mtime=0) if name.endswith(".gz") else data)
 
 
 def peak_mib() -> float:

@@ -29,7 +29,7 @@ SAVINGS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "unmarked utf-16": lambda text: text.encode("utf-16-be"),
     "crlf": lambda text: ("\n" + text).replace("\n", "\r\n").encode(),
-    "gzip": lambda text: gzip.compress(text.encode()),
+    "gzip": lambda text: gzip.compress(text.encode(), mtime=0),
     "bzip2": lambda text: bz2.compress(text.encode()),
     "xz": lambda text: lzma.compress(text.encode(), preset=0),
 }
@@ -150,7 +150,7 @@ def test_loose_forms(text, expected, saved):
     [
         ("", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\x01\x02", "not text"),
-        (gzip.compress(b"a b\n" * 100)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"a b\n" * 100, mtime=0)[:-9], "cannot be unpacked"),
         (gml("", ""), "line 4: a link ends at '3'"),
         (gml("", "", "")[:-1], "cut short"),
         (gml("", "", "") * 2, "second graph"),

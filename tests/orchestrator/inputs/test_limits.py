@@ -76,7 +76,7 @@ def test_file_size(tmp_path):
 
 def test_unpacked_size(saved, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES_MAX", 64 * 2**20)
-    path = saved(gzip.compress(b"a b\n" * 2**18) * 65)
+    path = saved(gzip.compress(b"a b\n" * 2**18, mtime=0) * 65)
     assert_refused_cheaply(lambda: load_network(path), "unpacks to more")
 
 

@@ -44,7 +44,7 @@ CELLS = [("cy", 30.25), ("ann", "1,5"), ("bob", -2)]
     "content",
     [
         ROWS,
-        gzip.compress(ROWS.encode()),
+        gzip.compress(ROWS.encode(), mtime=0),
         ROWS.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         ROWS.replace("\n", "\r").encode("utf-8-sig"),
         "node,value\ncy,30.25\n\n,\n# checked\nann, +1.5 ,\nnode,value\nbob,−2 # low",
