@@ -90,7 +90,9 @@ class Links:
             try:
                 send(senders[neighbour], frame, _NOBLOCK, copy)
             except zmq.Again:
-                continue
+                # Unless asked, a socket learns only once a millisecond that its queue has emptied.
+                if int(senders[neighbour].get(zmq.EVENTS)) & zmq.POLLOUT:
+                    send(senders[neighbour], frame, _NOBLOCK, copy)
 
     def listen(self, on_frame: Callable[[int, bytes], None], wanted: Callable[[], int] = lambda: 1) -> None:
         """Call `on_frame(neighbour, frame)` for each frame from now on.

@@ -149,3 +149,18 @@ async def test_a_neighbour_that_waits_is_kept_and_a_silent_one_is_dropped(pair):
     assert not pair.events
     await until(lambda: pair.events)
     assert pair.events[0] == Detection(1, 0, 1, "silent", "a message", "nothing")
+
+
+async def test_a_link_that_keeps_up_loses_no_frame_however_quick_the_rounds():
+    context, keys, arrived = zmq.Context(), Keys.generate(), 0
+    reader, links = context.socket(zmq.PULL), Links(keys, 1, FRAME_BYTES_MAX)
+    reader.curve_server, reader.curve_secretkey = True, keys.curve_secret
+    links.dial(1, f"tcp://127.0.0.1:{reader.bind_to_random_port('tcp://127.0.0.1')}", keys.curve_public)
+    for _ in range(3000):
+        links.send([1], b"frame")
+        if not reader.poll(30_000):
+            break
+        arrived += reader.recv() == b"frame"
+    links.close()
+    context.destroy(0)
+    assert arrived == 3000
