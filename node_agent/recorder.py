@@ -56,7 +56,8 @@ class Recorder:
         self._events: list[Event | Injection] = []
         self._estimates: list[tuple[int, float]] = []
         self._weights: list[tuple[int, tuple[int, ...], tuple[float, ...]]] = []
-        self._sample(0)
+        if tracing:
+            self._sample(0)
 
     @property
     def urgent(self) -> bool:
@@ -75,7 +76,7 @@ class Recorder:
     def _sample(self, round_: int) -> None:
         node = self._node
         last = node.story is None
-        if not self._tracing or not (last or is_sampled(round_, 8)):
+        if not (last or is_sampled(round_, 8)):
             return
         if (estimate := node.estimate) is not None:
             self._estimates.append((round_, float(estimate[0] if node.layout.width else estimate)))

@@ -7,6 +7,8 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
+from orchestrator.inputs.wording import spelt_out
+
 
 def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
@@ -14,7 +16,7 @@ def console(*, stderr: bool = False) -> Console:
 
 def text(words: object, style: str = "") -> Text:
     """`words` with control characters spelt out."""
-    return Text("".join(each if each.isprintable() else repr(each)[1:-1] for each in str(words)), style)
+    return Text(spelt_out(str(words)), style)
 
 
 def complain(message: str) -> None:

@@ -13,8 +13,13 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= _CHARACTERS_SHOWN else text[:_CHARACTERS_SHOWN] + "…")
 
 
+def spelt_out(text: str) -> str:
+    """`text` with its control characters as escapes."""
+    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+
+
 def printable(text: object) -> str:
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in str(text)[:500])
+    return spelt_out(str(text)[:500])
 
 
 def listed(texts: Collection[object], shown: int = 5) -> str:
