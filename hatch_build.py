@@ -15,11 +15,12 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = "acceleration audit averaging certificate node reading routine schatten state update watch weights"
+CORE = """acceleration arithmetic audit averaging certificate node powers reading routine schatten state
+update watch weights"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
-    "node_agent/lockstep.py",
-    *(f"protocol/{name}.py" for name in ("intake", "packing")),
+    *(f"node_agent/{name}.py" for name in ("conduct", "lockstep", "process", "recorder")),
+    *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing")),
 ]
 SETUP = f"""
 from mypyc.build import mypycify

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
+from mypy_extensions import mypyc_attr
+
 from node_agent.core.node import Node
 from protocol.messages import Round
 
@@ -25,6 +27,7 @@ class Injection(NamedTuple):
     fault: int
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Conduct:
     def __init__(self, node: Node) -> None:
         self.node = node

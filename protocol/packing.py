@@ -1,38 +1,54 @@
-"""Short lists of numbers as raw little-endian bytes."""
+"""Short lists of numbers as raw little-endian bytes.
+
+Code that runs in every round checks such bytes once and reads them in place. Compiled, a call to one of
+librt's readers is a plain load, and makes no Python object.
+"""
 
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
-from math import isfinite
+from math import inf
+
+from librt.strings import BytesWriter, read_f64_le, write_f64_le
 
 from protocol.errors import ProtocolError
 
 
-@lru_cache(maxsize=1024)
-def _floats(count: int) -> struct.Struct:
-    return struct.Struct(f"<{count}d")
+def pack_floats(numbers: list[float]) -> bytes:
+    writer = BytesWriter()
+    for number in numbers:
+        write_f64_le(writer, number)
+    return writer.getvalue()
 
 
-def pack_floats(numbers: Sequence[float]) -> bytes:
-    return _floats(len(numbers)).pack(*numbers)
+def are_finite(raw: bytes, start: int, end: int) -> bool:
+    for at in range(start, end, 8):  # noqa: SIM110
+        if not -inf < read_f64_le(raw, at) < inf:
+            return False
+    return True
 
 
-def unpack_floats(raw: bytes, count: int, what: str) -> tuple[float, ...]:
+def check_floats(raw: bytes, count: int, what: str) -> None:
     """Exactly `count` finite float64."""
     if len(raw) != 8 * count:
         raise ProtocolError(f"{what}: {len(raw)} bytes, not {8 * count}")
-    numbers = _floats(count).unpack(raw)
-    # A finite sum settles it in one quick pass.
-    if not isfinite(sum(numbers, 0.0)) and not all(map(isfinite, numbers)):
+    if not are_finite(raw, 0, len(raw)):
         raise ProtocolError(f"{what}: a number is not finite")
-    return numbers
+
+
+def unpack_floats(raw: bytes, count: int, what: str) -> list[float]:
+    check_floats(raw, count, what)
+    return [read_f64_le(raw, at) for at in range(0, len(raw), 8)]
 
 
 def pack_nodes(nodes: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(nodes)}I", *nodes)
 
 
-def unpack_nodes(raw: bytes) -> tuple[int, ...]:
+def count_nodes(raw: bytes) -> int:
     if len(raw) % 4:
         raise ProtocolError("a list of nodes is not a whole number of uint32")
-    return struct.unpack(f"<{len(raw) // 4}I", raw)
+    return len(raw) // 4
+
+
+def unpack_nodes(raw: bytes) -> tuple[int, ...]:
+    return struct.unpack(f"<{count_nodes(raw)}I", raw)

@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from math import sqrt
 from typing import Final
 
+from librt.strings import read_f64_le
+
 from node_agent.core.arithmetic import bounded, log, root
 from node_agent.core.reading import Reading
 
@@ -35,7 +37,7 @@ class Accelerator:
     def __init__(self, seed: int, node: int, chain: int) -> None:
         noise = hashlib.sha256(f"{seed} {node}".encode()).digest()
         self._seeds = [int.from_bytes(noise[at : at + 6], "little") / 2**48 - 0.5 for at in (0, 6)]
-        self._at = 2 * chain
+        self._at = 16 * chain
         self.slow, self.fast = self._slow_before, self._fast_before = self._seeds
         self._slow_momentum = 0.0
         self._fast_rounds = 0
@@ -48,7 +50,7 @@ class Accelerator:
         """When the slow probe's spread was 1."""
         self._omega = 0.0
 
-    def probe(self, heard: Sequence[Reading], weights: Sequence[float]) -> None:
+    def probe(self, heard: list[Reading], weights: list[float]) -> None:
         """Move both probes one round on."""
         self._age += 1
         if not self._measured:
@@ -56,10 +58,10 @@ class Accelerator:
             self._adopt(low, 2 - low)
         slow, fast, at = self.slow, self.fast, self._at
         slow_pull = fast_pull = 0.0
-        for weight, reading in zip(weights, heard, strict=True):
-            probes = reading.probes
-            slow_pull += weight * (probes[at] - slow)
-            fast_pull += weight * (probes[at + 1] - fast)
+        for link, reading in enumerate(heard):
+            weight, probes = weights[link], reading.story.probes
+            slow_pull += weight * (read_f64_le(probes, at) - slow)
+            fast_pull += weight * (read_f64_le(probes, at + 8) - fast)
         self._stepped_gains = alpha, beta = self._probe_gains
         self._slow_momentum = bounded(beta * self._slow_momentum + alpha * slow_pull)
         self._slow_before, self.slow = slow, bounded(slow + self._slow_momentum)

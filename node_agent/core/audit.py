@@ -7,7 +7,7 @@ import numpy as np
 
 from node_agent.core import regroup, update
 from node_agent.core.arithmetic import Value
-from node_agent.core.reading import Reading
+from node_agent.core.reading import Reading, Working
 from node_agent.core.state import REGROUP, SURVEY, Header, Layout, Row, Step
 from protocol.errors import ProtocolError
 
@@ -33,38 +33,42 @@ def audit(
                 return breach
             if len(story.echo) != len(now.links):
                 raise ProtocolError(f"{len(story.echo)} echoed states for {len(now.links)} links")
-        now.read_working(layout, before)
+        working = now.working(layout)
         if story.state[0] == REGROUP:
             return _audit_regrouping(node, before, now)
-        row, momentum, reach = replay(layout, node, before, now, step or layout.step(story.step))
+        row, momentum, reach = replay(layout, node, before, now, working, step or layout.step(story.step))
     except ProtocolError as error:
         return Breach("malformed", "a well-formed story", str(error), True)
     if story.state[0] == SURVEY and reach != layout.reach(story.state):
         return Breach("flood-rule", "the union of the echoed surveys", "another set of nodes", True)
-    if not layout.width and tuple(row) == now.row and tuple(momentum) == now.momentum:
+    expected, received = row + momentum, layout.row(now.state) + working.momentum
+    if not layout.width and expected == received:
         return None
-    return _first_difference(layout, [*row, *momentum], [*now.row, *now.momentum], len(row))
+    return _first_difference(layout, expected, received, len(row))
 
 
 def replay(
-    layout: Layout, node: int, before: Reading | None, now: Reading, step: Step
-) -> tuple[Row, Sequence[Value], int]:
+    layout: Layout, node: int, before: Reading | None, now: Reading, working: Working, step: Step
+) -> tuple[Row, list[Value], int]:
     """The row, momentum and reach that the echo, weights and step of `now` lead to."""
+    claims = [layout.signal(now.state, at) for at in range(layout.gradient, layout.depth + layout.signals)]
     if step.fresh:
-        estimates = now.row[: layout.depth : 3]
-        row = update.first_row(layout, estimates, len(now.links), now.row[layout.gradient :])
+        estimates = layout.row(now.state)[: layout.depth : 3]
+        row = update.first_row(layout, estimates, len(now.links), claims)
         return row, [0.0 * estimate for estimate in estimates], 1 << node
-    if before is None or not before.row or not now.weights:
+    if before is None or before.state[0] == REGROUP or not working.weights:
         raise ProtocolError("an update with nothing to update from")
-    surveying = before.header[0] == SURVEY
-    heard = layout.rows(now.story.echo, surveying)
-    row, reach = layout.join(before.row, heard), 0
-    if surveying:
+    old, heard = layout.row(before.state), list(now.story.echo)
+    if len(heard) != len(now.links) or any(len(each) != len(before.state) for each in heard):
+        raise ProtocolError("an echoed state has the wrong length")
+    row, reach = layout.join(old, heard), 0
+    if before.state[0] == SURVEY:
         age = now.story.round - step.survey_start
-        reach = update.widen_reach(layout, row, before.story.state, now.story.echo, age)
-    momentum = update.move(layout, row, before.row, before.momentum, heard, now.weights, step)
+        reach = update.widen_reach(layout, row, before.state, heard, age)
+    momentum = layout.values(before.story.momentum, layout.chains, "momentum")
+    momentum = update.move(layout, row, old, momentum, heard, working.weights, step)
     if step.snapshot:
-        row[layout.gradient :] = now.row[layout.gradient :]
+        row[layout.gradient :] = claims
     return row, momentum, reach
 
 
@@ -95,8 +99,8 @@ def _audit_regrouping(node: int, before: Reading | None, now: Reading) -> Breach
 
 def _first_difference(layout: Layout, expected: Row, received: Row, row_length: int) -> Breach | None:
     for at, (ours, theirs) in enumerate(zip(expected, received, strict=True)):
-        differing = np.flatnonzero(ours != theirs)
-        if differing.size:
+        if (unequal := ours != theirs) is not False and np.any(unequal):
+            differing = np.flatnonzero(unequal)
             check = "update-rule" if at >= row_length or (at < layout.depth and at % 3 == 0) else "flood-rule"
             numbers = [repr(float(np.ravel(each)[differing[0]])) for each in (ours, theirs)]
             return Breach(check, numbers[0], numbers[1], True)

@@ -19,7 +19,7 @@ from node_agent.core.certificate import Certificate, Finding
 from node_agent.core.events import Answer, Event, Fallback
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Rules
-from node_agent.core.state import AVERAGE, SURVEY, Header, Layout, Step
+from node_agent.core.state import AVERAGE, SURVEY, Header, Layout, Step, first_step
 from node_agent.core.weights import STEPS_MAX, Weigher, Weights
 
 _CAUSES = {
@@ -56,7 +56,8 @@ class Averaging:
         self.reach = 1 << node if self.header.phase == SURVEY else 0
         """The nodes that take part, as bits. Complete once the survey is over; 0 if there was none."""
         self._survey_start = 0
-        self._loaded: tuple[Weights, list[float]] = ((), [])
+        self._weights_first = rules.schedule == "sequential" or rules.cycles == 0
+        self._weights_only = rules.cycles == 0
 
     def _new_accelerators(self) -> list[Accelerator]:
         return [Accelerator(self._rules.seed, self._node, chain) for chain in range(self._layout.chains)]
@@ -71,8 +72,7 @@ class Averaging:
     @property
     def tuning(self) -> bool:
         """Whether the estimates wait for the weights."""
-        rules = self._rules
-        return (rules.schedule == "sequential" or rules.cycles == 0) and not self.weigher.settled
+        return self._weights_first and not self.weigher.settled
 
     def start(self, cycle: int, value: Value, round_: int) -> None:
         """Make `value` the estimate of `round_`."""
@@ -90,7 +90,7 @@ class Averaging:
         self._snapshot_round = round_
         self._last_error: tuple[float, int] | None = None
         self._packed_header = self.header.pack()
-        self.step = Step(True, True, self._survey_start)
+        self.step = first_step(self._survey_start)
         self.momentum = [0.0 * estimate for estimate in estimates]
         self.row = update.first_row(self._layout, estimates, self._degree, self._claims())
         self.state = self._layout.pack_state(self._packed_header, self.row, self.reach)
@@ -106,23 +106,22 @@ class Averaging:
         return claims
 
     def advance(
-        self, heard: Sequence[Reading], weights: Weights, round_: int, events: list[Event]
+        self, heard: list[Reading], weights: Weights, round_: int, events: list[Event]
     ) -> Answer | None:
         """Take in the stories of `round_`, all in step with ours. Returns the answer if the cycle ends."""
         layout, tuning = self._layout, self.tuning
-        if self._rules.cycles == 0 and not tuning:
+        if self._weights_only and not tuning:
             return Answer(round_, 0, "converged")
         if not self._degree_sum:
             self._degree_sum = self._degree + max((len(each.links) for each in heard), default=0) + 6
         self.weigher.improve(heard)
-        for accelerator, chain_weights in zip(self.accelerators, weights, strict=False):
-            accelerator.probe(heard, chain_weights)
-        rows = [each.row for each in heard]
-        flood = layout.join(self.row, rows)
+        for chain, accelerator in enumerate(self.accelerators):
+            accelerator.probe(heard, weights[chain])
+        states = [each.state for each in heard]
+        flood = layout.join(self.row, states)
         survey_start = self._survey_start
         if survey_start:
             age = round_ - survey_start + 1
-            states = [each.story.state for each in heard]
             self.reach = update.widen_reach(layout, flood, self.state, states, age)
             ended = age > 2 * flood[layout.depth]
         else:
@@ -136,7 +135,7 @@ class Averaging:
             frames = outcome
         snapshot = round_ + 1 == self._snapshot_round
         self.step = Step(False, snapshot, survey_start, self._gains(tuning), frames)
-        self.momentum = update.move(layout, flood, self.row, self.momentum, rows, weights, self.step)
+        self.momentum = update.move(layout, flood, self.row, self.momentum, states, weights, self.step)
         if not tuning:
             self._charge(flood, weights)
         if snapshot:
@@ -145,20 +144,19 @@ class Averaging:
         self.state = layout.pack_state(self._packed_header, flood, self.reach)
         return None
 
-    def _gains(self, tuning: bool) -> tuple[float, ...]:
+    def _gains(self, tuning: bool) -> list[float]:
         if tuning or not self.accelerators:
-            return (0.0 if tuning else 1.0, 0.0) * self._layout.chains
-        gains: tuple[float, ...] = ()
+            return [0.0 if tuning else 1.0, 0.0] * self._layout.chains
+        gains: list[float] = []
         for accelerator in self.accelerators:
-            gains += accelerator.gains()
+            alpha, beta = accelerator.gains()
+            gains += [alpha, beta]
         return gains
 
-    def _charge(self, row: Sequence[Value], weights: Weights) -> None:
-        if weights is not self._loaded[0]:
-            self._loaded = weights, [_total_size(each) * self._degree_sum for each in weights]
+    def _charge(self, row: list[Value], weights: Weights) -> None:
         gains = self.step.gains
         for chain in self._alive:
-            at, load = 3 * chain, gains[2 * chain] * self._loaded[1][chain]
+            at, load = 3 * chain, gains[2 * chain] * (_total_size(weights[chain]) * self._degree_sum)
             self.certificates[chain].charge(row[at], row[at + 1], row[at + 2], load, gains[2 * chain + 1])
 
     def _hear_flood(self, flood: Sequence[Value]) -> None:
@@ -185,7 +183,7 @@ class Averaging:
         if self.tuning:
             self._snapshot_round = round_ + 1
             return ()
-        if self._rules.cycles != 0:
+        if not self._weights_only:
             self._start_over(round_ + 1)
             return None
         if self.weigher.exhausted:
@@ -251,7 +249,7 @@ class Averaging:
         return remaining % self._diameter if 0 < remaining < 2 * self._diameter else 0
 
 
-def _total_size(weights: Sequence[float]) -> float:
+def _total_size(weights: list[float]) -> float:
     # Not `sum`, whose rounding depends on the version of Python.
     total = 0.0
     for weight in weights:

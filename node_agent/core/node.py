@@ -39,10 +39,11 @@ class Node:
         self.layout = Layout(rules)
         self.watch = Watch(rules, self.layout, place, keyring)
         self.echoing = rules.detect != "off"
+        self._rounds_max = rules.max_rounds
         self.round = 1
         """The round of `story`."""
-        self.links: Sequence[int] = place.links
-        self.recipients: Sequence[int] = place.links
+        self.links = place.links
+        self.recipients = place.links
         """The links, and those dropped last round, which learn it from this message."""
         self.story: Story | None = None
         self.notices: tuple[Notice, ...] = ()
@@ -52,7 +53,7 @@ class Node:
         self.averaging: Averaging | None = None
         """None while regrouping."""
         self._packed_links = pack_nodes(place.links)
-        self._heard: Sequence[Reading] = ()
+        self._heard: list[Reading] = []
         self._packed_weights: tuple[Weights, bytes] = ((), b"")
         self._wave = Header(REGROUP, 0, 0, 1, place.node, 0)
         self._cycle = 0
@@ -86,7 +87,7 @@ class Node:
 
     def seal(self, story: Story, notices: tuple[Notice, ...]) -> Round:
         notary = self.watch.notary
-        return notary.seal(story, notices) if notary else Round(story, notices)
+        return notary.seal(story, notices) if notary is not None else Round(story, notices)
 
     def advance(self, inbox: Inbox) -> list[Event]:
         if not self.layout.width:
@@ -132,7 +133,7 @@ class Node:
             raise ValueError("a resting node takes no messages")
         events: list[Event] = []
         kept = watch.screen(own, links, inbox, events)
-        heard = self._heard = list(kept.values())
+        heard = self._heard = [each for each in kept.values()]  # noqa: C416
         self.round += 1
         self.story, self.recipients = None, links
         header = own.state[:HEADER_BYTES]
@@ -149,14 +150,14 @@ class Node:
                 self._tell(averaging, () if averaging.step.fresh else weights)
         else:
             self._change_course(Header.of(header), kept, events)
-        if self.rules.max_rounds is not None and own.round >= self.rules.max_rounds:
+        if self._rounds_max is not None and own.round >= self._rounds_max:
             self._halt(own.round, events)
         return events
 
-    def _remember_weights(self, weights: Weights, links: Sequence[int]) -> None:
+    def _remember_weights(self, weights: Weights, links: tuple[int, ...]) -> None:
         if self.echoing and weights is not self._packed_weights[0]:
-            self.watch.weights = dict(zip(links, zip(*weights, strict=True), strict=True))
-            self._packed_weights = weights, b"".join(map(pack_floats, weights))
+            self.watch.weights = {link: [each[at] for each in weights] for at, link in enumerate(links)}
+            self._packed_weights = weights, b"".join([pack_floats(each) for each in weights])
 
     def _change_course(self, own: Header, kept: dict[int, Reading], events: list[Event]) -> None:
         self._packed_weights, self.watch.weights = ((), b""), {}
@@ -168,7 +169,7 @@ class Node:
             ]
             weights = self.averaging.weigher.weigh(peers, self.averaging.row[self.layout.degree])
             per_link = zip(self.links, zip(*weights, strict=True), peers, strict=True)
-            self.watch.weights = {link: weight for link, weight, peer in per_link if peer}
+            self.watch.weights = {link: list(weight) for link, weight, peer in per_link if peer}
         node, heard = self.place.node, [Header.of(each.header) for each in kept.values()]
         if len(kept) < len(self.links):
             self.links = tuple(kept)
@@ -203,7 +204,7 @@ class Node:
     def _conclude(self, answer: Answer, events: list[Event]) -> None:
         self.answer, self._cycle = answer, answer.cycle + 1
         events.append(answer)
-        if self.rules.max_rounds is None or answer.round < self.rules.max_rounds:
+        if self._rounds_max is None or answer.round < self._rounds_max:
             self.resume()
 
     def _halt(self, round_: int, events: list[Event]) -> None:
@@ -219,14 +220,14 @@ class Node:
         self._publish(Story(self.round, wave.pack(), self._packed_links, echo=self._echo()))
 
     def _echo(self) -> tuple[bytes, ...]:
-        return tuple([each.story.state for each in self._heard]) if self.echoing else ()
+        return tuple([each.state for each in self._heard]) if self.echoing else ()
 
     def _tell(self, averaging: Averaging, weights: Weights) -> None:
         weigher, layout, echoing = averaging.weigher, self.layout, self.echoing
         descent = weigher.descent
         probes = b""
         for accelerator in averaging.accelerators:
-            probes += pack_floats((accelerator.slow, accelerator.fast))
+            probes += pack_floats([accelerator.slow, accelerator.fast])
         self.watch.step = averaging.step
         story = Story(
             self.round,

@@ -108,7 +108,7 @@ class Notary:
             return False
         try:
             readings = [Reading(self._layout, story, self._node) for story in stories[-2:]]
-            readings[0].read_working(self._layout)
+            readings[0].working(self._layout)
         except ProtocolError:
             return True
         if len(stories) == 1 and stories[0].round > 1:

@@ -1,82 +1,93 @@
-"""The audit of an ordinary round, in one piece: plain numbers, one chain, a neighbour in step with us.
+"""The audit of an ordinary round, read straight off the bytes: plain numbers, one chain, a neighbour in step.
 
-Nearly every story is such a one, and the general audit spends most of its time on the cases that it is not.
-This can only accept. Whatever it has a doubt about goes to the general audit, which also names the breach.
+Nearly every story is such a one, and the general audit spends most of its time on unpacking. This can only
+accept. Whatever it has a doubt about goes to the general audit, which also names the breach.
 """
 
-import struct
-from functools import lru_cache
-from math import isfinite
+from math import inf
 from typing import Final
 
+from librt.strings import read_f64_le, read_i64_le
+
 from node_agent.core.reading import Reading
-from node_agent.core.state import HEADER_BYTES, SURVEY, Layout, Step
+from node_agent.core.state import HEADER_BYTES, Layout, Step
 from protocol.messages import Story
 
-_FLOOD_START: Final = HEADER_BYTES + 8
-_ONE: Final = struct.Struct("<d")
+_ESTIMATE: Final = HEADER_BYTES
+_HIGHEST: Final = _ESTIMATE + 8
+_LOWEST: Final = _ESTIMATE + 16
+_DEPTH: Final = _ESTIMATE + 24
+_CLAIMS: Final = _ESTIMATE + 40
 
 
-@lru_cache(maxsize=256)
-def _readers(degree: int, state_bytes: int) -> tuple[struct.Struct, struct.Struct]:
-    """For a story's weights, and for the estimates in its joined echo."""
-    entry = f"{HEADER_BYTES}xd{state_bytes - _FLOOD_START}x"
-    return struct.Struct(f"<{degree}d"), struct.Struct("<" + entry * degree)
+def is_routine(
+    layout: Layout, own: Story, step: Step, said: bytes, weight: float, before: Reading, now: Reading
+) -> bool:
+    """`said` is our state of the last round, and `weight` our weight for the link since."""
+    story, degree, length = now.story, len(now.links), len(said)
+    echo = story.echo
+    if (
+        story.step != own.step
+        or now.links is not before.links
+        or not own.state.startswith(now.header)
+        or now.header[0] != said[0]
+        or len(before.state) != length
+        or len(echo) != degree
+        or echo[now.index] != said
+        or len(story.weights) != 8 * degree
+        or len(story.momentum) != 8
+        or read_f64_le(story.weights, 8 * now.index) != weight
+    ):
+        return False
+    for other in echo:
+        if len(other) != length:
+            return False
+    return _moved_truly(step, before, now) and _flooded_truly(layout, step, before.state, story)
 
 
-class Routine:
-    def __init__(self, layout: Layout, node: int) -> None:
-        self._layout, self._node = layout, node
-        self._flood = struct.Struct(f"<{layout.depth + layout.signals - 1}d").unpack
+def _moved_truly(step: Step, before: Reading, now: Reading) -> bool:
+    weights, estimate = now.story.weights, read_f64_le(before.state, _ESTIMATE)
+    pull = 0.0 * estimate
+    for at, other in enumerate(now.story.echo):
+        pull += read_f64_le(weights, 8 * at) * (read_f64_le(other, _ESTIMATE) - estimate)
+    change = step.gains[1] * read_f64_le(before.story.momentum, 0) + step.gains[0] * pull
+    estimate += change
+    if step.frames:
+        shift, scale = float(step.frames[0]), float(step.frames[1])
+        estimate, change = (estimate - shift) * scale, change * scale
+    return (
+        estimate == read_f64_le(now.state, _ESTIMATE)
+        and change == read_f64_le(now.story.momentum, 0)
+        and -inf < change < inf
+    )
 
-    def accept(
-        self, own: Story, step: Step, said: bytes, weight: float, before: Reading, story: Story
-    ) -> Reading | None:
-        """`said` is our state of the last round, and `weight` our weight for the link since."""
-        last, state, echo, index = before.story, story.state, story.echo, before.index
-        header, degree, length = state[:HEADER_BYTES], len(before.links), len(said)
-        if (
-            story.step != own.step
-            or story.links != last.links
-            or header != own.state[:HEADER_BYTES]
-            or header[0] != said[0]
-            or len(state) != length
-            or len(echo) != degree
-            or echo[index] != said
-            or len(story.weights) != 8 * degree
-            or set(map(len, echo)) != {length}
-        ):
-            return None
-        weights_of, estimates_of = _readers(degree, length)
-        layout = self._layout
-        now = Reading(layout, story, self._node, before)
-        weights, old, row = weights_of.unpack(story.weights), before.row, now.row
-        estimate = old[0]
-        pull = 0.0 * estimate
-        for each, heard in zip(weights, estimates_of.unpack(b"".join(echo)), strict=False):
-            pull += each * (heard - estimate)
-        change = step.gains[1] * before.momentum[0] + step.gains[0] * pull
-        estimate += change
-        if step.frames:
-            estimate, change = (estimate - step.frames[0]) * step.frames[1], change * step.frames[1]
-        if row[0] != estimate or weights[index] != weight or story.momentum != _ONE.pack(change):
-            return None
-        # Neighbours mostly hold the same flood, so only the different ones are unpacked.
-        end = layout.state_bytes
-        floods = {each[_FLOOD_START:end] for each in echo}
-        floods.discard(last.state[_FLOOD_START:end])
-        flood = tuple(map(max, old[1:], *map(self._flood, floods))) if floods else old[1:]
-        if header[0] == SURVEY:
-            known = reach = layout.reach(last.state)
-            for other in echo:
-                reach |= int.from_bytes(other[end:], "little")
-            if reach != layout.reach(state):
-                return None
-            if reach != known:
-                flood = (*flood[:2], story.round - step.survey_start, *flood[3:])
-        if step.snapshot:
-            flood = (estimate, -estimate, *flood[2:4], *row[layout.gradient :])
-        if row[1:] != flood or not isfinite(change):
-            return None
-        now.momentum, now.weights = (change,), (weights,)
-        return now
+
+def _flooded_truly(layout: Layout, step: Step, old: bytes, story: Story) -> bool:
+    state, start, end = story.state, _HIGHEST, layout.state_bytes
+    # Neighbours mostly hold the same flood, and only the different ones can change it.
+    flood = old[_HIGHEST:]
+    others = [each for each in story.echo if not each.endswith(flood)]
+    if step.snapshot:
+        estimate, start, end = read_f64_le(state, _ESTIMATE), _DEPTH, _CLAIMS
+        if read_f64_le(state, _HIGHEST) != estimate or read_f64_le(state, _LOWEST) != -estimate:
+            return False
+    elif not others:
+        return state.endswith(flood)
+    grown = False
+    for at in range(layout.state_bytes, len(state), 8):
+        reach = known = read_i64_le(old, at)
+        for other in others:
+            reach |= read_i64_le(other, at)
+        if reach != read_i64_le(state, at):
+            return False
+        grown = grown or reach != known
+    for at in range(start, end, 8):
+        highest = read_f64_le(old, at)
+        for other in others:
+            if (number := read_f64_le(other, at)) > highest:
+                highest = number
+        if grown and at == _DEPTH:
+            highest = float(story.round - step.survey_start)
+        if highest != read_f64_le(state, at):
+            return False
+    return True

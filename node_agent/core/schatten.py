@@ -8,7 +8,9 @@ both add the two.
 from collections.abc import Sequence
 from typing import Final
 
-from node_agent.core.arithmetic import bounded
+from librt.strings import read_f64_le
+
+from node_agent.core.powers import Product
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Rules
 from protocol.messages import GradientTerms, WeightRow
@@ -26,15 +28,14 @@ class Descent:
         node: int,
         links: Sequence[int],
         degrees: Sequence[int],
-        start: Sequence[float],
-        floors: Sequence[float],
+        start: list[float],
+        floors: list[float],
     ) -> None:
-        self._rules = rules
-        self._node = node
+        self._p = p = rules.p
+        self._harmonic = rules.harmonic
         self._nodes = pack_nodes([*links, node])
-        self._links = links
         self._floors = floors
-        p = rules.p
+        self._product = Product()
         # Along one link the curvature of Tr(W^p) is at most this step's inverse, while ‖W‖ ≤ 1.
         self._safe_steps = [1 / (p * (p - 1) * (len(links) + degree + 2)) for degree in degrees]
         self._iterate = self.weights = list(start)
@@ -51,15 +52,13 @@ class Descent:
             own -= weight
         self._self_weight = own
         self._exponent = 1
-        self._power = dict(zip(self._links, self.weights, strict=True))
-        self._power[self._node] = own
-        self._cross: Sequence[float] = self.weights
-        if self._rules.p == 2:
+        self._cross = self.weights
+        if self._p == 2:
             self.terms = GradientTerms(own, b"")
         else:
             self.row, self.terms = WeightRow(self._nodes, pack_floats([*self.weights, own])), None
 
-    def advance(self, heard: Sequence[Reading]) -> bool:
+    def advance(self, heard: list[Reading]) -> bool:
         """Take in one round. True if it completed a step."""
         if self.terms is None:
             self._multiply(heard)
@@ -68,40 +67,30 @@ class Descent:
         self._begin_step()
         return True
 
-    def _multiply(self, heard: Sequence[Reading]) -> None:
-        last, own = self._power, self._self_weight
-        power = {node: own * entry for node, entry in last.items()}
-        so_far = power.get
-        for weight, reading in zip(self.weights, heard, strict=True):
-            for node, entry in zip(*reading.power, strict=True):
-                power[node] = so_far(node, 0.0) + weight * entry
+    def _multiply(self, heard: list[Reading]) -> None:
+        rows = [_sent(self.row)]
+        for reading in heard:
+            rows.append(_sent(reading.story.row))
+        product = self._product
+        product.multiply([self._self_weight, *self.weights], rows)
         self._exponent += 1
-        if self._exponent < self._rules.p // 2:
-            self._power = {node: bounded(entry) for node, entry in power.items()}
-            self.row = WeightRow(pack_nodes(list(power)), pack_floats(list(self._power.values())))
+        if self._exponent < self._p // 2:
+            self.row = product.row()
             return
-        products = []
-        for nodes, entries in (*(reading.power for reading in heard), (last, last.values())):
-            total = 0.0
-            for node, entry in zip(nodes, entries, strict=True):
-                total += power[node] * entry
-            products.append(bounded(total))
-        diagonal = products.pop()
-        self._cross = products
-        self.row, self.terms = None, GradientTerms(diagonal, pack_floats(products))
+        self._cross = [product.dot(at, rows[at]) for at in range(1, len(rows))]
+        self.row, self.terms = None, GradientTerms(product.dot(0, rows[0]), pack_floats(self._cross))
 
-    def _descend(self, heard: Sequence[Reading], diagonal: float) -> None:
-        p, harmonic, k = self._rules.p, self._rules.harmonic, self.steps
+    def _descend(self, heard: list[Reading], diagonal: float) -> None:
+        p, harmonic, k = self._p, self._harmonic, self.steps
         momentum = 0.0 if harmonic else min(0.6 if p == 2 else 0.9, k / (k + 3))
         sizes = [harmonic[0] / (harmonic[1] + k)] * len(heard) if harmonic else self._safe_steps
         iterate, weights, largest = [], [], 0.0
-        for reading, weight, before, cross, size, floor in zip(
-            heard, self.weights, self._iterate, self._cross, sizes, self._floors, strict=True
-        ):
+        for at, reading in enumerate(heard):
+            weight, before, size, floor = self.weights[at], self._iterate[at], sizes[at], self._floors[at]
             terms = reading.story.terms
             assert terms is not None
-            theirs = reading.cross[reading.index] if p > 2 else weight
-            gradient = p * ((cross + theirs) - (diagonal + terms.diagonal))
+            theirs = read_f64_le(terms.cross, 8 * reading.index) if p > 2 else weight
+            gradient = p * ((self._cross[at] + theirs) - (diagonal + terms.diagonal))
             if (weight > floor if gradient > 0 else weight < 1) and abs(gradient) > largest:
                 largest = abs(gradient)
             moved = weight - size * gradient
@@ -112,3 +101,8 @@ class Descent:
         self._iterate, self.weights = iterate, weights
         self.gradient = min(largest, UNKNOWN_GRADIENT)
         self.steps += 1
+
+
+def _sent(row: WeightRow | None) -> WeightRow:
+    assert row is not None
+    return row

@@ -6,17 +6,15 @@ round it becomes the maximum over the neighbourhood.
 """
 
 import struct
-from collections.abc import Callable, Sequence
-from functools import reduce
-from math import isfinite
 from typing import Final, NamedTuple
 
 import numpy as np
+from librt.strings import BytesWriter, read_f64_le, write_i64_le
 
 from node_agent.core.arithmetic import SCALARS, VECTORS, Value
 from node_agent.core.rules import Rules
 from protocol.errors import ProtocolError
-from protocol.packing import pack_floats, unpack_floats
+from protocol.packing import are_finite, pack_floats, unpack_floats
 
 REGROUP: Final = 0
 SURVEY: Final = 1
@@ -25,10 +23,10 @@ AVERAGE: Final = 2
 PROBE_SIGNALS: Final = 6
 
 _HEADER: Final = struct.Struct("<BBxxIQII")
-HEADER_BYTES: Final = _HEADER.size
+HEADER_BYTES: Final = 24
 _STEP: Final = struct.Struct("<BQ")
 
-Row = Sequence[Value]
+Row = list[Value]
 
 
 class Header(NamedTuple):
@@ -54,18 +52,25 @@ class Header(NamedTuple):
         return cls._make(_HEADER.unpack_from(state))
 
 
-class Step(NamedTuple):
+class Step:
     """The recipe that turns one round's states into the next."""
 
-    fresh: bool = False
-    """The estimates are starting values."""
-    snapshot: bool = False
-    """A new flood starts from these estimates."""
-    survey_start: int = 0
-    gains: tuple[float, ...] = ()
-    """(α, β) for each chain."""
-    frames: tuple[Value, ...] = ()
-    """(shift, scale) for each chain, in the round after a flood has ended."""
+    def __init__(
+        self, fresh: bool, snapshot: bool, survey_start: int, gains: list[float], frames: tuple[Value, ...]
+    ) -> None:
+        self.fresh = fresh
+        """The estimates are starting values."""
+        self.snapshot = snapshot
+        """A new flood starts from these estimates."""
+        self.survey_start = survey_start
+        self.gains = gains
+        """(α, β) for each chain."""
+        self.frames = frames
+        """(shift, scale) for each chain, in the round after a flood has ended."""
+
+
+def first_step(survey_start: int) -> Step:
+    return Step(True, True, survey_start, [], ())
 
 
 class Layout:
@@ -81,78 +86,100 @@ class Layout:
         """From here on a signal is each node's own claim, which no neighbour can recompute."""
         self.per_chain = 1 + PROBE_SIGNALS * rules.accelerate
         self.signals = 3 + self.chains * self.per_chain
-        self.reach_bytes = (rules.size + 7) // 8
+        self.reach_bytes = (rules.size + 63) // 64 * 8
         self.state_bytes = HEADER_BYTES + 8 * (self.depth * max(1, self.width) + self.signals)
-        numbers = f"<{HEADER_BYTES}x{self.depth + self.signals}d"
-        self._readers: tuple[Callable[[bytes], Row], ...] = (
-            (self._vector_row,) * 2
-            if self.width
-            else (struct.Struct(numbers).unpack, struct.Struct(f"{numbers}{self.reach_bytes}x").unpack)
-        )
 
-    def rows(self, states: Sequence[bytes], surveying: bool) -> list[Row]:
-        try:
-            return list(map(self._readers[surveying], states))
-        except (struct.error, ValueError):
-            raise ProtocolError("an echoed state has the wrong length") from None
+    def length(self, surveying: bool) -> int:
+        return self.state_bytes + self.reach_bytes if surveying else self.state_bytes
 
-    def checked_row(self, state: bytes) -> Row:
-        surveying = state[0] == SURVEY
-        if len(state) != self.state_bytes + surveying * self.reach_bytes:
+    def check(self, state: bytes) -> None:
+        if len(state) != self.length(state[0] == SURVEY):
             raise ProtocolError(f"state: {len(state)} bytes is the wrong length")
-        row = self._readers[surveying](state)
-        if (not self.width and isfinite(sum(row, 0.0))) or all(np.isfinite(each).all() for each in row):
-            return row
-        raise ProtocolError("state: a number is not finite")
+        if self.width:
+            count = (self.state_bytes - HEADER_BYTES) // 8
+            finite = bool(np.isfinite(np.frombuffer(state, "<f8", count, HEADER_BYTES)).all())
+        else:
+            finite = are_finite(state, HEADER_BYTES, self.state_bytes)
+        if not finite:
+            raise ProtocolError("state: a number is not finite")
 
-    def _vector_row(self, state: bytes) -> Row:
-        vectors = np.frombuffer(state, "<f8", self.depth * self.width, HEADER_BYTES)
-        signals = struct.unpack_from(f"<{self.signals}d", state, self.state_bytes - 8 * self.signals)
-        return (*vectors.reshape(self.depth, self.width), *signals)
+    def row(self, state: bytes) -> Row:
+        vectors = self.depth if self.width else 0
+        numbers = range(HEADER_BYTES + 8 * vectors * self.width, self.state_bytes, 8)
+        return [self._vector(state, at) for at in range(vectors)] + [read_f64_le(state, at) for at in numbers]
+
+    def _vector(self, state: bytes, place: int) -> Value:
+        return np.frombuffer(state, "<f8", self.width, HEADER_BYTES + 8 * place * self.width)
+
+    def signal(self, state: bytes, place: int) -> float:
+        return read_f64_le(state, self.state_bytes - 8 * (self.depth + self.signals - place))
 
     def reach(self, state: bytes) -> int:
         return int.from_bytes(state[self.state_bytes :], "little")
 
     def pack_state(self, header: bytes, row: Row, reach: int) -> bytes:
-        tail = reach.to_bytes(self.reach_bytes, "little") if header[0] == SURVEY else b""
-        return b"".join((header, self.pack_numbers(row), tail))
+        state = header + self.pack_numbers(row)
+        return state + reach.to_bytes(self.reach_bytes, "little") if header[0] == SURVEY else state
 
-    def pack_numbers(self, numbers: Sequence[Value]) -> bytes:
+    def pack_numbers(self, numbers: list[Value]) -> bytes:
         if self.width:
             return b"".join([np.ascontiguousarray(each, "<f8").data for each in numbers])
         return pack_floats(numbers)
 
-    def values(self, raw: bytes, count: int, what: str) -> Sequence[Value]:
+    def values(self, raw: bytes, count: int, what: str) -> list[Value]:
         """Exactly `count` finite values."""
         if not self.width:
             return unpack_floats(raw, count, what)
         if len(raw) != 8 * count * self.width or not np.isfinite(flat := np.frombuffer(raw, "<f8")).all():
             raise ProtocolError(f"{what}: not {count} finite vectors")
-        return tuple(flat.reshape(count, self.width))
+        return list(flat.reshape(count, self.width))
 
-    def join(self, own: Row, heard: Sequence[Row]) -> list[Value]:
-        """One hop of the flood. The places of the estimates hold nothing of use afterwards."""
-        if not heard:
-            return list(own)
-        if not self.width:
-            return list(map(max, own, *heard))
-        return [
-            max(column) if at >= self.depth else reduce(np.maximum, column) if at % 3 else column[0]
-            for at, column in enumerate(zip(own, *heard, strict=True))
-        ]
+    def join(self, own: Row, heard: list[bytes]) -> Row:
+        """One hop of the flood. The estimates stay as they are."""
+        flood, vectors = own.copy(), self.depth if self.width else 0
+        for place in range(vectors):
+            for state in heard if place % 3 else ():
+                flood[place] = np.maximum(flood[place], self._vector(state, place))
+        at = HEADER_BYTES + 8 * vectors * self.width
+        for place in range(vectors, len(own)):
+            if place % 3 or place >= self.depth:
+                highest: float = own[place]
+                for state in heard:
+                    if (number := read_f64_le(state, at)) > highest:
+                        flood[place] = highest = number
+            at += 8
+        return flood
+
+    def pull(self, own: Row, heard: list[bytes], chain: int, weights: list[float]) -> Value:
+        """Σⱼ wⱼ (xⱼ − x), in the order of the links."""
+        place = 3 * chain
+        if self.width:
+            vector = 0.0 * own[place]
+            for at, state in enumerate(heard):
+                vector += weights[at] * (self._vector(state, place) - own[place])
+            return vector
+        estimate: float = own[place]
+        total = 0.0 * estimate
+        for at, state in enumerate(heard):
+            total += weights[at] * (read_f64_le(state, HEADER_BYTES + 8 * place) - estimate)
+        return total
 
     def pack_step(self, step: Step) -> bytes:
-        flags = step.fresh | step.snapshot << 1
-        frames = self.pack_numbers(step.frames) if step.frames else b""
-        return _STEP.pack(flags, step.survey_start) + pack_floats(step.gains) + frames
+        writer = BytesWriter()
+        writer.append(int(step.fresh) | int(step.snapshot) << 1)
+        write_i64_le(writer, step.survey_start)
+        writer.write(pack_floats(step.gains))
+        if step.frames:
+            writer.write(self.pack_numbers(list(step.frames)))
+        return writer.getvalue()
 
     def step(self, raw: bytes) -> Step:
         if len(raw) < _STEP.size:
             raise ProtocolError("step: too short")
         flags, survey_start = _STEP.unpack_from(raw)
         if flags & 1:
-            return Step(True, True, survey_start)
+            return first_step(survey_start)
         end = _STEP.size + 16 * self.chains
         gains = unpack_floats(raw[_STEP.size : end], 2 * self.chains, "step")
-        frames = self.values(raw[end:], 2 * self.chains, "step") if len(raw) > end else ()
+        frames = self.values(raw[end:], 2 * self.chains, "step") if len(raw) > end else []
         return Step(False, bool(flags & 2), survey_start, gains, tuple(frames))

@@ -18,7 +18,7 @@ def first_row(
     return [*row, 0.0, float(degree), *claims]
 
 
-def widen_reach(layout: Layout, flood: list[Value], own: bytes, heard: Sequence[bytes], age: int) -> int:
+def widen_reach(layout: Layout, flood: list[Value], own: bytes, heard: list[bytes], age: int) -> int:
     """The nodes heard of after `age` rounds. If there are new ones, the flood's depth becomes `age`."""
     before = reach = layout.reach(own)
     for state in heard:
@@ -32,9 +32,9 @@ def move(
     layout: Layout,
     flood: list[Value],
     own: Row,
-    momentum: Sequence[Value],
-    heard: Sequence[Row],
-    weights: Sequence[Sequence[float]],
+    momentum: list[Value],
+    heard: list[bytes],
+    weights: tuple[list[float], ...],
     step: Step,
 ) -> list[Value]:
     """Write the new estimates into `flood`, and return the new momentum.
@@ -45,12 +45,9 @@ def move(
     moved = []
     for chain, chain_weights in enumerate(weights):
         at = 3 * chain
-        estimate = own[at]
-        pull = 0.0 * estimate
-        for weight, row in zip(chain_weights, heard, strict=True):
-            pull += weight * (row[at] - estimate)
+        pull = layout.pull(own, heard, chain, chain_weights)
         change = step.gains[2 * chain + 1] * momentum[chain] + step.gains[2 * chain] * pull
-        estimate = estimate + change
+        estimate = own[at] + change
         if step.frames:
             scale = step.frames[2 * chain + 1]
             estimate = (estimate - step.frames[2 * chain]) * scale

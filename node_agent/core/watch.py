@@ -1,16 +1,17 @@
 """A node's watch over its neighbours: it checks each message, and hears and passes on accusations."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Final
 
 import numpy as np
+from librt.strings import read_f64_le
 
 from node_agent.core.audit import Breach, audit, audit_neighbourhood
 from node_agent.core.events import Detection, Event, Hearsay
 from node_agent.core.notary import Notary
 from node_agent.core.reading import Reading
-from node_agent.core.routine import Routine
+from node_agent.core.routine import is_routine
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.core.state import HEADER_BYTES, REGROUP, Layout, Step
 from protocol.errors import ProtocolError
@@ -19,7 +20,7 @@ from protocol.messages import Malformed, Notice, Round, Story
 SILENT: Final = "silent"
 NOTICES_MAX: Final = 64
 
-Inbox = Mapping[int, Round | Malformed]
+Inbox = dict[int, Round | Malformed]
 """One round's messages by sender. A neighbour that is missing has been silent for too long."""
 
 
@@ -31,8 +32,8 @@ class Watch:
             if keyring is None:
                 raise ValueError("signed detection needs a keyring")
             self.notary = Notary(layout, place.node, keyring)
-        ordinary = rules.detect == "echo" and not rules.width and rules.chains == 1
-        self._routine = Routine(layout, place.node) if ordinary else None
+        self._node, self._size = place.node, rules.size
+        self._ordinary = rules.detect == "echo" and not rules.width and rules.chains == 1
         self.auditing = rules.detect != "off"
         self.liars: dict[int, Notice] = {}
         """The nodes that this one holds to be liars. It may be among them."""
@@ -42,7 +43,7 @@ class Watch:
         self._said_before = b""
         self.step: Step | None = None
         """The step behind the node's current story."""
-        self.weights: Mapping[int, Sequence[float]] = {}
+        self.weights: dict[int, list[float]] = {}
         """For each neighbour that was in step last round, the weights of the link."""
         self.undivided = False
         """No flood ended last round, so a neighbour that was in step then must still be."""
@@ -55,10 +56,10 @@ class Watch:
         return tuple(self._news.popleft() for _ in range(count))
 
     def screen(
-        self, own: Story, links: Sequence[int], inbox: Inbox, events: list[Event]
+        self, own: Story, links: tuple[int, ...], inbox: Inbox, events: list[Event]
     ) -> dict[int, Reading]:
         """The stories of the neighbours that remain, in the order of `links`."""
-        node, kept, bearers = self._place.node, {}, []
+        node, kept, bearers = self._node, {}, []
         for neighbour in links:
             message = inbox.get(neighbour)
             if message is None:
@@ -85,30 +86,28 @@ class Watch:
 
     def _read(self, own: Story, neighbour: int, message: Round) -> Reading | Breach | None:
         """None if the neighbour has dropped the link."""
-        before, story, step = self._last.get(neighbour), message.story, self.step
+        before, step, weights = self._last.get(neighbour), self.step, self.weights.get(neighbour)
         try:
-            now = None
+            now = Reading(self._layout, message.story, self._node, before)
+            if now.index < 0:
+                return None
+            if self.notary:
+                self.notary.file(neighbour, message, now.index)
             if (
-                self._routine
-                and self.auditing
-                and before
-                and step
-                and step.gains
-                and neighbour in self.weights
-            ):
-                now = self._routine.accept(
-                    own, step, self._said_before, self.weights[neighbour][0], before, story
+                self.auditing
+                and not (
+                    self._ordinary
+                    and before
+                    and weights
+                    and step
+                    and not step.fresh
+                    and is_routine(self._layout, own, step, self._said_before, weights[0], before, now)
                 )
-            if now is None:
-                now = Reading(self._layout, story, self._place.node, before)
-                if now.index < 0:
-                    return None
-                if self.notary:
-                    self.notary.file(neighbour, message, now.index)
-                if self.auditing and (breach := self._audit(own, neighbour, before, now)):
-                    return breach
-            if (own.probes or own.row or own.terms) and now.header == own.state[:HEADER_BYTES]:
-                now.read_like(own, self._rules.size)
+                and (breach := self._audit(own, neighbour, before, now))
+            ):
+                return breach
+            if own.state.startswith(now.header):
+                now.check_like(own, self._size)
         except ProtocolError as error:
             return Breach("malformed", "a well-formed story", str(error))
         return now
@@ -125,11 +124,12 @@ class Watch:
         if before is not None and story.echo[now.index] != self._said_before:
             return Breach("echoed-estimate", *self._contrast(self._said_before, story.echo[now.index]))
         ours = self.weights.get(neighbour)
-        if ours is not None and now.weights:
+        if ours is not None and story.weights:
             for chain, weight in enumerate(ours):
-                if now.weights[chain][now.index] != weight:
-                    return Breach("echoed-weight", repr(weight), repr(now.weights[chain][now.index]))
-        if now.row and own.state[0] != REGROUP:
+                theirs = read_f64_le(story.weights, 8 * (chain * len(now.links) + now.index))
+                if theirs != weight:
+                    return Breach("echoed-weight", repr(weight), repr(theirs))
+        if now.state[0] != REGROUP and own.state[0] != REGROUP:
             if now.header == own.state[:HEADER_BYTES]:
                 if not same_step:
                     return Breach("schedule", "the step that all nodes take", "another step")

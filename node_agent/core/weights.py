@@ -6,6 +6,8 @@ Both ends of a link compute its weight from the same numbers in the same way, so
 from collections.abc import Sequence
 from typing import Final
 
+from librt.strings import read_f64_le
+
 from node_agent.core.projection import least_weight, project
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Rules
@@ -14,7 +16,7 @@ from node_agent.core.state import Layout
 
 STEPS_MAX: Final = 10_000
 
-Weights = Sequence[Sequence[float]]
+Weights = tuple[list[float], ...]
 """For each chain, a weight for each link."""
 
 
@@ -26,6 +28,7 @@ class Weigher:
         self._given = given
         self._degrees: list[int] = []
         self._optimising = rules.method == "schatten"
+        self._projecting = rules.guard in ("project", "parallel")
         self._awaits_degree = rules.method == "max-degree" or (
             self._optimising and rules.init == "max-degree"
         )
@@ -33,7 +36,7 @@ class Weigher:
         self._measured: Weights = ()
         self._candidate: Weights = ()
         self.descent: Descent | None = None
-        self.offers: Sequence[float] = ()
+        self.offers: list[float] = []
         """The projected weights that this node proposes for its links."""
         self.weights: Weights = ()
         self.exhausted = False
@@ -47,15 +50,20 @@ class Weigher:
         """This round's weights. A link whose other end is out of step (None) gets a meaningless one."""
         if not self._degrees:
             self._degrees = [len(each.links) if each else 0 for each in heard]
-            self._use(self._metropolis() if self._given is None else self._given)
+            self._use(self._metropolis() if self._given is None else list(self._given))
         if self._awaits_degree:
             # Max-consensus is under way. Meanwhile the larger of the two ends' maxima is safe and symmetric.
-            at = self._layout.degree
-            self._use([1 / (1 + max(degree_signal, each.row[at] if each else 0)) for each in heard])
-        elif self.descent and self.offers:
+            layout = self._layout
+            theirs = [layout.signal(each.state, layout.degree) if each else 0.0 for each in heard]
+            self._use([1 / (1 + max(degree_signal, each)) for each in theirs])
+        elif self.descent and self._projecting:
             own = least_weight(len(heard))
             agreed = [
-                max(min(offer, each.offers[each.index]), min(own, least_weight(degree))) if each else 0.0
+                max(
+                    min(offer, read_f64_le(each.story.offers, 8 * each.index)), min(own, least_weight(degree))
+                )
+                if each
+                else 0.0
                 for offer, each, degree in zip(self.offers, heard, self._degrees, strict=True)
             ]
             self.weights = (agreed, self.descent.weights)[: self._layout.chains]
@@ -63,7 +71,7 @@ class Weigher:
             self.weights = (self.descent.weights,)
         return self.weights
 
-    def improve(self, heard: Sequence[Reading]) -> None:
+    def improve(self, heard: list[Reading]) -> None:
         """Carry the optimisation one round further."""
         if self.descent is None:
             if self._optimising and not self._awaits_degree:
@@ -98,13 +106,13 @@ class Weigher:
 
     def _stop(self) -> None:
         self._optimising = self._awaits_degree = False
-        self.descent, self.offers, self._gradient = None, (), 0.0
+        self.descent, self.offers, self._gradient = None, [], 0.0
 
     def _offer(self, descent: Descent) -> None:
-        if self._rules.guard in ("project", "parallel"):
+        if self._projecting:
             self.offers = project(descent.weights)
 
-    def _use(self, weights: Sequence[float]) -> None:
+    def _use(self, weights: list[float]) -> None:
         self.weights = (weights,) * self._layout.chains
 
     def _metropolis(self) -> list[float]:

@@ -98,9 +98,8 @@ class Draft:
         layout, number = self.node.layout, self.node.place.node
         try:
             before, now = Reading(layout, self._told, number), Reading(layout, self.story, number)
-            before.read_working(layout)
-            now.read_working(layout)
-            row, momentum, reach = replay(layout, number, before, now, layout.step(self.story.step))
+            working, step = now.working(layout), layout.step(self.story.step)
+            row, momentum, reach = replay(layout, number, before, now, working, step)
         except ProtocolError:
             return  # Another fault has left nothing to compute from.
         state = layout.pack_state(now.header, row, reach)

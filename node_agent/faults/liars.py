@@ -90,7 +90,7 @@ class Equivocate(ForgeEstimate):
 class ForgeWeight(Sized):
     def alter(self, draft: Draft) -> None:
         if draft.has_update:
-            weights = list(unpack_floats(draft.story.weights, len(draft.story.weights) // 8, "weights"))
+            weights = unpack_floats(draft.story.weights, len(draft.story.weights) // 8, "weights")
             at = draft.random.randrange(len(draft.links))
             weights[at] = _changed(weights[at], self.size)
             draft.story = draft.story._replace(weights=pack_floats(weights))
@@ -105,7 +105,7 @@ class Phantom(Sized):
         known = {draft.node.place.node, *draft.node.place.links}
         ghost = min(set(range(len(known) + 1)) - known)
         at, degree = bisect(links, ghost), len(links)
-        weights = list(unpack_floats(story.weights, len(story.weights) // 8, "weights"))
+        weights = unpack_floats(story.weights, len(story.weights) // 8, "weights")
         for start in reversed(range(0, len(weights), degree)):
             weights.insert(start + at, 0.5 / (degree + 1))
         draft.story = story._replace(

@@ -237,3 +237,26 @@ def test_the_quick_audit_and_the_general_one_give_the_same_history():
         fault = f"{kind}:{seed % 6}@{1 + seed % 23}:duration=1" + ":size=1e-300" * (kind != "stubborn")
         quick, general = (simulate("grid:2x3", fault, seed=seed, width=width) for width in (None, 1))
         assert (quick.events, quick.mean) == (general.events, general.mean[0]), fault
+
+
+class Nudger(Behaviour):
+    """Moves one word of a state, sent or echoed, to the next bit pattern."""
+
+    def alter(self, draft):
+        states = [draft.story.state, *draft.story.echo]
+        which = draft.random.choice([0, draft.random.randrange(len(states))])
+        state = bytearray(states[which])
+        state[draft.random.randrange(24, len(state), 8)] ^= 1
+        states[which] = bytes(state)
+        draft.story = draft.story._replace(state=states[0], echo=tuple(states[1:]))
+
+
+@pytest.mark.parametrize("damage", [Nudger, Scrambler])
+def test_the_quick_audit_accepts_no_damage_that_the_general_one_finds(damage):
+    caught = 0
+    for seed in range(150):
+        fault = Fault(kind=damage, node=str(seed % 6), round=1 + seed % 17, duration=1)
+        quick, general = (simulate("grid:2x3", fault, seed=seed, width=width) for width in (None, 1))
+        assert (quick.excluded, quick.rounds) == (general.excluded, general.rounds), seed
+        caught += bool(quick.excluded)
+    assert caught > 75

@@ -7,6 +7,7 @@ from zmq.utils.monitor import recv_monitor_message
 from node_agent import connect_blocking
 from node_agent.standalone.config import load_config
 from node_agent.standalone.contact import Contact
+from node_agent.standalone.neighbourhood import Neighbourhood
 from protocol.codec import decode, encode
 from protocol.gate import present
 from protocol.messages import Hello, Round
@@ -25,11 +26,15 @@ def client(stack, target, keys):
     return socket, monitor
 
 
-def recorded(node):
-    """The frames that `node` sends from now on."""
-    links, frames = neighbourhood(node).links, []
-    send = links.send
-    links.send = lambda neighbours, frame: (frames.append(frame), send(neighbours, frame))
+def recorded(monkeypatch, sender):
+    """The frames that agents started from now on get from the node of this number."""
+    frames, take = [], Neighbourhood._on_frame
+
+    def overhear(self, neighbour, frame):
+        frames.extend([frame] * (neighbour == sender))
+        take(self, neighbour, frame)
+
+    monkeypatch.setattr(Neighbourhood, "_on_frame", overhear)
     return frames
 
 
@@ -47,22 +52,21 @@ def test_a_client_without_a_neighbours_key_is_refused(tmp_path, stack, stranger)
 
 
 @pytest.mark.parametrize("earlier", ["life", "run"])
-def test_replayed_frames_change_nothing(tmp_path, stack, earlier):
-    configs = deployed(tmp_path, "path:2")
+def test_replayed_frames_change_nothing(tmp_path, stack, monkeypatch, earlier):
+    configs, frames = deployed(tmp_path, "path:2"), recorded(monkeypatch, 1)
     with connect_blocking(configs[0]) as first, connect_blocking(configs[1]) as second:
-        frames = recorded(second)
         cycle([first, second], [0, 1000])
+        second.__exit__()
+        until(lambda: any(getattr(decode(frame)[1], "parting", "") for frame in frames))
+        frames = frames.copy()
         if earlier == "life":
-            second.__exit__()
             replay(stack, configs, first, frames)
     if earlier == "run":
         replay(stack, configs, opened(stack, configs[:1])[0], frames)
 
 
 def replay(stack, configs, first, frames):
-    messages = [decode(frame)[1] for frame in frames]
-    assert any(isinstance(each, Hello) and each.parting for each in messages)
-    rounds = sum(isinstance(each, Round) for each in messages)
+    rounds = sum(isinstance(decode(frame)[1], Round) for frame in frames)
     (second,) = opened(stack, configs[1:])
     future = begin(second, 3)
     until_usable(first, 1)

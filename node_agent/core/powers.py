@@ -1,0 +1,48 @@
+"""A node's row of the next power of W, from its own and its neighbours' rows of the last."""
+
+from librt.strings import read_f64_le, read_u32_le
+from librt.vecs import vec
+
+from node_agent.core.arithmetic import bounded
+from protocol.messages import WeightRow
+from protocol.packing import pack_floats, pack_nodes, unpack_nodes
+
+
+class Product:
+    """Σₖ wₖ rowₖ, for sparse rows. Which nodes they name rarely changes, so their places are kept."""
+
+    def __init__(self) -> None:
+        self._named: list[bytes] = []
+        self._places: list[bytes] = []
+        """For each row, where its entries fall in the sum, as uint32."""
+        self._nodes = b""
+        self._entries = vec[float]()
+
+    def multiply(self, weights: list[float], rows: list[WeightRow]) -> None:
+        named = [row.nodes for row in rows]
+        if named != self._named:
+            self._arrange(named)
+        entries = self._entries = vec[float]([0.0] * (len(self._nodes) // 4))
+        for at, row in enumerate(rows):
+            weight, places, numbers = weights[at], self._places[at], row.weights
+            for offset in range(0, len(places), 4):
+                entries[int(read_u32_le(places, offset))] += weight * read_f64_le(numbers, 2 * offset)
+
+    def _arrange(self, named: list[bytes]) -> None:
+        places: dict[int, int] = {}
+        self._named = named
+        self._places = [
+            pack_nodes([places.setdefault(node, len(places)) for node in unpack_nodes(each)])
+            for each in named
+        ]
+        self._nodes = pack_nodes(list(places))
+
+    def row(self) -> WeightRow:
+        return WeightRow(self._nodes, pack_floats([bounded(entry) for entry in self._entries]))
+
+    def dot(self, at: int, row: WeightRow) -> float:
+        """The sum's inner product with `row`, which stood at place `at` among its terms."""
+        entries, places, numbers, total = self._entries, self._places[at], row.weights, 0.0
+        for offset in range(0, len(places), 4):
+            total += entries[int(read_u32_le(places, offset))] * read_f64_le(numbers, 2 * offset)
+        return bounded(total)
