@@ -22,6 +22,9 @@ from protocol.messages import Malformed, Message, Ping, Pong, Resend, Round
 _TICK_MIN_S: Final = 0.1
 _FIRST_TICK_S: Final = 1.0
 _TICKS_PER_TIMEOUT: Final = 8
+# While rounds flow a tick finds nothing to do, and waking for it costs a good part of a round.
+_ROUNDS_PER_TICK: Final = 10
+_FLOWING_TICKS_PER_TIMEOUT: Final = 2
 # Long frames get extra time, as if the link carried this much a second.
 _SLOWEST_BYTES_PER_S: Final = 2e6
 # Past the work of this many plain echo entries a round is computed in a thread, so that pings are answered.
@@ -284,8 +287,8 @@ class Lockstep:
             if mishap.kind == "reset":
                 self._links.redial(mishap.neighbour)
 
-    def _arm(self, tick_s: float) -> None:
-        tick_s = min(max(tick_s, _TICK_MIN_S), self._timeout_s / _TICKS_PER_TIMEOUT)
+    def _arm(self, tick_s: float, per_timeout: int = _TICKS_PER_TIMEOUT) -> None:
+        tick_s = min(max(tick_s, _TICK_MIN_S), self._timeout_s / per_timeout)
         self._timer = self._loop.call_later(
             tick_s, self._tick, tick_s, self._loop.time(), self._round, self._spoken
         )
@@ -296,7 +299,7 @@ class Lockstep:
         if not self._running:
             return
         if self._round > round_:
-            self._arm(4 * elapsed_s / (self._round - round_))
+            self._arm(_ROUNDS_PER_TICK * elapsed_s / (self._round - round_), _FLOWING_TICKS_PER_TIMEOUT)
             return
         if spoken and self._spoken:
             # A late timer means that the machine is overloaded or was paused. Such time counts for little.

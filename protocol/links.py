@@ -18,8 +18,9 @@ _FRAMES_PER_TURN: Final = 256
 _URGENT_BYTES: Final = 40
 # Plain integers: arithmetic on zmq's enumerations is slow enough to show in a round.
 _NOBLOCK: Final = int(zmq.NOBLOCK)
-# pyzmq's compiled methods, without the Python wrappers around them.
-_Backend: Final[Any] = zmq.backend.Socket
+_COPY_BYTES_MAX: Final = int(zmq.COPY_THRESHOLD)
+# pyzmq's compiled method, without the Python wrapper around it.
+_send: Final[Any] = zmq.backend.Socket.send
 
 
 class Links:
@@ -85,14 +86,14 @@ class Links:
 
     def send(self, neighbours: Iterable[int], frame: bytes) -> None:
         """Never blocks. What does not fit a queue is lost, and the neighbour asks for it again."""
-        senders, send, copy = self._senders, _Backend.send, len(frame) < zmq.COPY_THRESHOLD
+        senders, copy = self._senders, len(frame) < _COPY_BYTES_MAX
         for neighbour in neighbours:
             try:
-                send(senders[neighbour], frame, _NOBLOCK, copy)
+                _send(senders[neighbour], frame, _NOBLOCK, copy)
             except zmq.Again:
                 # Unless asked, a socket learns only once a millisecond that its queue has emptied.
                 if int(senders[neighbour].get(zmq.EVENTS)) & zmq.POLLOUT:
-                    send(senders[neighbour], frame, _NOBLOCK, copy)
+                    _send(senders[neighbour], frame, _NOBLOCK, copy)
 
     def listen(self, on_frame: Callable[[int, bytes], None], wanted: Callable[[], int] = lambda: 1) -> None:
         """Call `on_frame(neighbour, frame)` for each frame from now on.

@@ -3,12 +3,16 @@
 import multiprocessing
 from statistics import median
 
+import numpy as np
 import psutil
 
 from orchestrator import Observer, run
-from tests.benchmarks.measure import Memory, per_round, report
+from tests.benchmarks.cost import bare_seconds
+from tests.benchmarks.measure import Memory, network, per_round, report
 
 PATIENT = {"timeout": 60}
+SMALL_RUNS = 4
+BARE_ROUNDS = 30
 
 
 def _converged(graph, **options):
@@ -17,16 +21,31 @@ def _converged(graph, **options):
     return result
 
 
+def _against_small(measure):
+    """A large run's figures over the mean of the small runs around it. One small run is too short to trust."""
+    small = [measure("regular:100:4") for _ in range(SMALL_RUNS)]
+    large = measure("regular:1000:4")
+    small += [measure("regular:100:4") for _ in range(SMALL_RUNS)]
+    return np.array([large, large / np.mean(small, axis=0)])
+
+
+def _cluster(graph):
+    result = _converged(graph)
+    return np.array([result.seconds.startup, per_round(result)])
+
+
+def _bare(graph):
+    return np.array([bare_seconds(network(graph), BARE_ROUNDS) / BARE_ROUNDS])
+
+
 def processes():
-    repeats = [[_converged(f"regular:{size}:4") for size in (100, 1000)] for _ in range(3)]
-    for size, result in zip((100, 1000), repeats[0], strict=True):
-        print(f"{size} processes: {result.rounds} rounds, {result.seconds}")
-    ratios = [
-        (big.seconds.startup / small.seconds.startup, per_round(big) / per_round(small))
-        for small, big in repeats
-    ]
-    report("1,000 against 100 processes: start-up", median(each[0] for each in ratios), at_most=13)
-    report("1,000 against 100 processes: round", median(each[1] for each in ratios), at_most=13)
+    repeats = [np.hstack([_against_small(_cluster), _against_small(_bare)]) for _ in range(3)]
+    (startup_s, round_s, _), (startup, round_, bare) = np.median(repeats, axis=0)
+    print(f"medians of {len(repeats)}; 1,000 processes: {startup_s:.1f} s to start, {round_s:.3f} s a round")
+    print("the round's ratio in each:", ", ".join(f"{each[1, 1]:.1f}" for each in repeats))
+    report("1,000 against 100 processes: start-up", startup, at_most=13)
+    report("1,000 against 100 processes: round", round_, at_most=13)
+    report("1,000 against 100 processes: round of the bare exchange", bare)
     _converged("regular:1000:4", cycles=2, observers=[memory := Memory(20)])
     report("PSS of one node in 1,000", memory.mebibytes, at_most=12, unit="MiB")
 
