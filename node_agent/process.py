@@ -6,6 +6,8 @@ import secrets
 import socket
 import sys
 from collections.abc import Sequence
+from math import inf
+from time import monotonic
 from typing import Any, Final
 
 import zmq
@@ -21,7 +23,9 @@ from protocol.control import Fields
 from protocol.keys import Keys
 from protocol.links import Links
 
-_BATCH_S: Final = 0.25
+_PROGRESS_S: Final = 0.25
+# A node that is killed from outside takes this much of its trace with it.
+_TRACE_S: Final = 2.0
 
 
 class NodeProcess:
@@ -31,6 +35,7 @@ class NodeProcess:
         self._number, self._degree, self._order, self._ports = number, degree, order, ports
         self._granted = self._asked = 0
         self._reported_at = 0.0
+        self._batch_s = inf
 
     async def run(self, channel: socket.socket) -> None:
         """Returns when the supervisor hangs up."""
@@ -87,6 +92,7 @@ class NodeProcess:
                     unreached = await self._lockstep.greet(peers, fields["within_s"])
                     self._tell("ready", unreached=sorted(unreached))
                 case "go":
+                    self._reported_at = monotonic()
                     self._lockstep.start()
                 case "tick":
                     self._granted = max(self._granted, fields["round"])
@@ -123,7 +129,8 @@ class NodeProcess:
         # Faults can hold the user's own classes. They come from the orchestrator, never from a link.
         conduct = conduct_for(node, pickle.loads(fields["faults"]) if fields["faults"] else ())
         self._recorder = Recorder(conduct, fields["tracing"])
-        self._gated, self._batched = fields["barrier"] == "global", fields["tracing"] or fields["spokesman"]
+        self._gated = fields["barrier"] == "global"
+        self._batch_s = _PROGRESS_S if fields["spokesman"] else _TRACE_S if fields["tracing"] else inf
         timeout_s = fields["timeout_s"]
         # An honest wait is at worst a timeout at every other node, one after another.
         self._lockstep = Lockstep(conduct, self._links, self, timeout_s, 2 * timeout_s * (rules.size + 1))
@@ -140,9 +147,8 @@ class NodeProcess:
 
     def completed(self, messages: int, events: list[Event]) -> None:
         self._recorder.record(messages, events)
-        if self._recorder.urgent or (
-            (events or self._batched) and self._loop.time() > self._reported_at + _BATCH_S
-        ):
+        pause_s = _PROGRESS_S if events else self._batch_s
+        if self._recorder.urgent or (pause_s < inf and monotonic() > self._reported_at + pause_s):
             self._report()
 
     def before_mishap(self) -> None:
@@ -150,7 +156,7 @@ class NodeProcess:
             self._report()
 
     def _report(self) -> None:
-        self._reported_at = self._loop.time()
+        self._reported_at = monotonic()
         self._tell("report", report=self._recorder.report().to_fields(), refused=self._links.refused)
 
 

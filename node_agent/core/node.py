@@ -70,8 +70,11 @@ class Node:
         if self.averaging is None or (self.story is None and self.answer is None):
             return None
         chain = self.averaging.chain
+        certificate, framed = self.averaging.certificates[chain], self.averaging.row[3 * chain]
+        if not self.layout.width:
+            return certificate.from_frame(framed)
         with np.errstate(all="ignore"):
-            return self.averaging.certificates[chain].from_frame(self.averaging.row[3 * chain])
+            return certificate.from_frame(framed)
 
     @property
     def weights(self) -> Sequence[float]:

@@ -42,7 +42,7 @@ def against_bare():
     report("62 processes ready", startup, at_most=3, unit="s")
     run(graph, cycles=3, observers=[memory := Memory(30)])
     report("PSS of a node", memory.mebibytes, at_most=12, unit="MiB")
-    traced = [run(graph, trace=True).seconds.rounds / run(graph).seconds.rounds for _ in range(REPEATS)]
+    traced = [run(graph, trace=True).seconds.rounds / run(graph).seconds.rounds for _ in range(3 * REPEATS)]
     report("round with a trace, against without", median(traced))
 
 
