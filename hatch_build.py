@@ -15,8 +15,8 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = """acceleration arithmetic audit averaging certificate node powers reading routine schatten state
-update watch weights"""
+CORE = """acceleration arithmetic audit averaging certificate node powers reading regroup routine schatten
+state update watch weights"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
     *(f"node_agent/{name}.py" for name in ("conduct", "lockstep", "process", "recorder")),

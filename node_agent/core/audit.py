@@ -8,7 +8,7 @@ import numpy as np
 from node_agent.core import regroup, update
 from node_agent.core.arithmetic import Value
 from node_agent.core.reading import Reading, Working
-from node_agent.core.state import REGROUP, SURVEY, Header, Layout, Row, Step
+from node_agent.core.state import REGROUP, SURVEY, Layout, Row, Step, header_of
 from protocol.errors import ProtocolError
 
 
@@ -82,19 +82,23 @@ def audit_neighbourhood(links: Sequence[int], known: Sequence[int]) -> Breach | 
 def _audit_links(node: int, before: Reading, now: Reading) -> Breach | None:
     if breach := audit_neighbourhood(now.links, before.links):
         return breach._replace(provable=True)
-    if now.links != before.links and regroup.epoch(Header.of(now.header)) != (now.story.round, node):
+    header = header_of(now.header)
+    if now.links != before.links and (header.since, header.origin) != (now.story.round, node):
         return Breach("regroup-rule", "a restart after a lost link", "no restart", True)
     return None
 
 
 def _audit_regrouping(node: int, before: Reading | None, now: Reading) -> Breach | None:
-    header, round_ = Header.of(now.header), now.story.round
-    own = Header.of(before.header) if before else header
-    heard = [Header.of(state) for state in now.story.echo]
-    opened = regroup.originate(node, own, heard, round_, header.tries)
-    if header == opened or header == (followed := regroup.follow(own, heard, round_)):
+    header, round_ = header_of(now.header), now.story.round
+    own = header_of(before.header) if before else header
+    heard = [header_of(state) for state in now.story.echo]
+    followed, fields = regroup.follow(own, heard, round_), header.fields()
+    if followed is not None and fields == followed.fields():
         return None
-    return Breach("regroup-rule", str(tuple(followed or opened)), str(tuple(header)), True)
+    opened = regroup.originate(node, own, heard, round_, header.tries)
+    if fields == opened.fields():
+        return None
+    return Breach("regroup-rule", str((followed or opened).fields()), str(fields), True)
 
 
 def _first_difference(layout: Layout, expected: Row, received: Row, row_length: int) -> Breach | None:

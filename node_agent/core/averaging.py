@@ -43,7 +43,7 @@ class Averaging:
         given: Sequence[float] | None,
     ) -> None:
         self._rules, self._layout, self._node, self._degree = rules, layout, node, len(links)
-        self.header = header._replace(phase=AVERAGE if diameter else SURVEY, stamp=0)
+        self.header = header.stamped(AVERAGE if diameter else SURVEY, 0)
         self._diameter = diameter or 0
         self._degree_max = 0.0
         self._degree_sum = 0
@@ -77,7 +77,7 @@ class Averaging:
     def start(self, cycle: int, value: Value, round_: int) -> None:
         """Make `value` the estimate of `round_`."""
         if cycle != self.header.cycle:
-            self.header = self.header._replace(cycle=cycle, tries=0)
+            self.header = self.header.in_cycle(cycle)
         arithmetic, tolerance = self._layout.arithmetic, self._rules.tolerance
         self.certificates = [Certificate(arithmetic, tolerance, value) for _ in range(self._layout.chains)]
         self._start_over(round_)
@@ -165,7 +165,7 @@ class Averaging:
             self._diameter, self._survey_start = max(1, int(flood[layout.depth])), 0
         common = [each for at, each in enumerate(flood) if at % 3 or at >= layout.depth]
         stamp = zlib.crc32(layout.pack_numbers(common), self.header.stamp)
-        self.header = self.header._replace(phase=AVERAGE, stamp=stamp)
+        self.header = self.header.stamped(AVERAGE, stamp)
         self._packed_header = self.header.pack()
         self._degree_max = min(max(flood[layout.degree], 1.0), float(self._rules.size))
         gradient = flood[layout.gradient]

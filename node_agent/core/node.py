@@ -11,7 +11,7 @@ from node_agent.core.averaging import Averaging
 from node_agent.core.events import Answer, Event
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.core.state import HEADER_BYTES, REGROUP, SURVEY, Header, Layout
+from node_agent.core.state import HEADER_BYTES, REGROUP, SURVEY, Header, Layout, header_of
 from node_agent.core.watch import Inbox, Watch
 from node_agent.core.weights import Weights
 from protocol.errors import ProtocolError
@@ -119,7 +119,7 @@ class Node:
         if isinstance(message, Malformed) or self.rules.cycles is not None:
             return not self.halted
         try:
-            return self.answer is not None and Header.of(message.story.state).cycle <= self.answer.cycle
+            return self.answer is not None and header_of(message.story.state).cycle <= self.answer.cycle
         except ProtocolError:
             return True
 
@@ -127,7 +127,7 @@ class Node:
         """Something went wrong as this node finished: do the last cycle again."""
         if self.story is None and not self.halted and self.averaging:
             own = self.averaging.header
-            heard = [Header.of(each.header) for each in self._heard]
+            heard = [header_of(each.header) for each in self._heard]
             self._regroup(regroup.originate(self.place.node, own, heard, self.round, _more_tries(own)))
 
     def _advance(self, inbox: Inbox) -> list[Event]:
@@ -152,7 +152,7 @@ class Node:
                 watch.undivided = header[0] != SURVEY and averaging.state.startswith(header)
                 self._tell(averaging, () if averaging.step.fresh else weights)
         else:
-            self._change_course(Header.of(header), kept, events)
+            self._change_course(header_of(header), kept, events)
         if self._rounds_max is not None and own.round >= self._rounds_max:
             self._halt(own.round, events)
         return events
@@ -173,16 +173,14 @@ class Node:
             weights = self.averaging.weigher.weigh(peers, self.averaging.row[self.layout.degree])
             per_link = zip(self.links, zip(*weights, strict=True), peers, strict=True)
             self.watch.weights = {link: list(weight) for link, weight, peer in per_link if peer}
-        node, heard = self.place.node, [Header.of(each.header) for each in kept.values()]
+        node, heard = self.place.node, [header_of(each.header) for each in kept.values()]
         if len(kept) < len(self.links):
             self.links = tuple(kept)
             self._packed_links = pack_nodes(self.links)
             self._regroup(regroup.originate(node, own, heard, self.round, 0))
             return
         wave = regroup.follow(own, heard, self.round)
-        if wave is None or any(
-            each.phase != REGROUP and regroup.epoch(each) >= regroup.epoch(wave) for each in heard
-        ):
+        if wave is None or any(each.phase != REGROUP and not wave.is_later_than(each) for each in heard):
             # The floods disagreed, so someone has lied, but not to us.
             self._regroup(regroup.originate(node, own, heard, self.round, _more_tries(own)))
         elif not regroup.complete(wave, self.round):

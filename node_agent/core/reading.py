@@ -2,7 +2,7 @@
 
 from librt.strings import read_u32_le
 
-from node_agent.core.state import HEADER_BYTES, REGROUP, Header, Layout
+from node_agent.core.state import HEADER_BYTES, REGROUP, Layout, header_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story, WeightRow
 from protocol.packing import check_floats, count_nodes, unpack_floats, unpack_nodes
@@ -26,7 +26,7 @@ class Reading:
             self.index = self.links.index(reader) if reader in self.links else -1
         if before is not None and state.startswith(before.header):
             self.header = before.header
-        elif Header.of(state).since > story.round:
+        elif header_of(state).since > story.round:
             # No true restart could overrun such an epoch.
             raise ProtocolError("state: the epoch begins in a later round")
         else:

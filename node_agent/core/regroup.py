@@ -5,29 +5,35 @@ wave's greatest depth m is flooded behind it. News of a node at depth m + 1 woul
 3m + 1 rounds, so if none has come by then, all nodes know in the same round that the wave is complete.
 """
 
-from collections.abc import Sequence
+from typing import Final
 
 from node_agent.core.state import REGROUP, Header
 
+_DEPTH_MAX: Final = 2**32 - 1
 
-def originate(node: int, own: Header, heard: Sequence[Header], round_: int, tries: int) -> Header:
+
+def originate(node: int, own: Header, heard: list[Header], round_: int, tries: int) -> Header:
     """The header with which `node` opens an epoch in `round_`."""
     return Header(REGROUP, tries, _earliest_cycle(own, heard), round_, node, 0)
 
 
-def follow(own: Header, heard: Sequence[Header], round_: int) -> Header | None:
+def follow(own: Header, heard: list[Header], round_: int) -> Header | None:
     """The header for `round_` of a node that opens no epoch; None if there is no wave to follow."""
-    waves = [each for each in (own, *heard) if each.phase == REGROUP]
-    if not waves:
+    latest = own if own.phase == REGROUP else None
+    depth = own.stamp
+    for each in heard:
+        if each.phase == REGROUP:
+            if latest is None or each.is_later_than(latest):
+                latest = each
+            elif not own.is_later_than(each):
+                depth = max(depth, each.stamp)
+    if latest is None:
         return None
-    latest = max(waves, key=epoch)
-    if epoch(latest) > epoch(own):
-        depth = round_ - latest.since
-    elif own.phase == REGROUP:
-        depth = max(each.stamp for each in waves if epoch(each) == epoch(own))
-    else:
+    if latest.is_later_than(own):
+        depth = min(max(round_ - latest.since, 0), _DEPTH_MAX)
+    elif own.phase != REGROUP:
         return None
-    return latest._replace(cycle=_earliest_cycle(own, heard), stamp=min(max(depth, 0), 2**32 - 1))
+    return Header(REGROUP, latest.tries, _earliest_cycle(own, heard), latest.since, latest.origin, depth)
 
 
 def complete(header: Header, round_: int) -> bool:
@@ -35,10 +41,9 @@ def complete(header: Header, round_: int) -> bool:
     return round_ - header.since > 3 * header.stamp + 1
 
 
-def epoch(header: Header) -> tuple[int, int]:
-    return header.since, header.origin
-
-
-def _earliest_cycle(own: Header, heard: Sequence[Header]) -> int:
+def _earliest_cycle(own: Header, heard: list[Header]) -> int:
     # Far from a late fault, nodes may have gone on to the next cycle. They come back.
-    return min(each.cycle for each in (own, *heard))
+    cycle = own.cycle
+    for each in heard:
+        cycle = min(cycle, each.cycle)
+    return cycle

@@ -6,10 +6,10 @@ round it becomes the maximum over the neighbourhood.
 """
 
 import struct
-from typing import Final, NamedTuple
+from typing import Final
 
 import numpy as np
-from librt.strings import BytesWriter, read_f64_le, write_i64_le
+from librt.strings import BytesWriter, read_f64_le, read_u32_le, read_u64_le, write_i64_le
 
 from node_agent.core.arithmetic import SCALARS, VECTORS, Value
 from node_agent.core.rules import Rules
@@ -29,27 +29,42 @@ _STEP: Final = struct.Struct("<BQ")
 Row = list[Value]
 
 
-class Header(NamedTuple):
-    """Equal at all nodes while they average undisturbed."""
+class Header:
+    """Equal at all nodes while they average undisturbed. It is never changed, only replaced."""
 
-    phase: int
-    tries: int
-    """Restarts in a row for which no lost link was to blame."""
-    cycle: int
-    since: int
-    origin: int
-    """(since, origin) names the epoch: the round and the node of the latest restart."""
-    stamp: int
-    """A checksum of all floods so far. While regrouping, the depth of the restart's wave instead."""
+    def __init__(self, phase: int, tries: int, cycle: int, since: int, origin: int, stamp: int) -> None:
+        self.phase = phase
+        self.tries = tries
+        """Restarts in a row for which no lost link was to blame."""
+        self.cycle = cycle
+        self.since = since
+        self.origin = origin
+        """(since, origin) names the epoch: the round and the node of the latest restart."""
+        self.stamp = stamp
+        """A checksum of all floods so far. While regrouping, the depth of the restart's wave instead."""
+
+    def fields(self) -> tuple[int, int, int, int, int, int]:
+        return self.phase, self.tries, self.cycle, self.since, self.origin, self.stamp
 
     def pack(self) -> bytes:
-        return _HEADER.pack(*self)
+        return _HEADER.pack(*self.fields())
 
-    @classmethod
-    def of(cls, state: bytes) -> "Header":
-        if len(state) < HEADER_BYTES or state[0] > AVERAGE:
-            raise ProtocolError("state: no valid header")
-        return cls._make(_HEADER.unpack_from(state))
+    def stamped(self, phase: int, stamp: int) -> "Header":
+        return Header(phase, self.tries, self.cycle, self.since, self.origin, stamp)
+
+    def in_cycle(self, cycle: int) -> "Header":
+        return Header(self.phase, 0, cycle, self.since, self.origin, self.stamp)
+
+    def is_later_than(self, other: "Header") -> bool:
+        """By epoch."""
+        return self.since > other.since or (self.since == other.since and self.origin > other.origin)
+
+
+def header_of(state: bytes) -> Header:
+    if len(state) < HEADER_BYTES or state[0] > AVERAGE:
+        raise ProtocolError("state: no valid header")
+    cycle, since = int(read_u32_le(state, 4)), int(read_u64_le(state, 8))
+    return Header(state[0], state[1], cycle, since, int(read_u32_le(state, 16)), int(read_u32_le(state, 20)))
 
 
 class Step:

@@ -21,11 +21,14 @@ def _converged(graph, **options):
     return result
 
 
-def _against_small(measure):
-    """A large run's figures over the mean of the small runs around it. One small run is too short to trust."""
-    small = [measure("regular:100:4") for _ in range(SMALL_RUNS)]
-    large = measure("regular:1000:4")
-    small += [measure("regular:100:4") for _ in range(SMALL_RUNS)]
+def _against_small(measure, size):
+    """A large run's figures, and those over the mean of the runs of a tenth the size around it.
+
+    One small run alone is too short to trust.
+    """
+    small = [measure(f"regular:{size // 10}:4") for _ in range(SMALL_RUNS)]
+    large = measure(f"regular:{size}:4")
+    small += [measure(f"regular:{size // 10}:4") for _ in range(SMALL_RUNS)]
     return np.array([large, large / np.mean(small, axis=0)])
 
 
@@ -39,7 +42,7 @@ def _bare(graph):
 
 
 def processes():
-    repeats = [np.hstack([_against_small(_cluster), _against_small(_bare)]) for _ in range(3)]
+    repeats = [np.hstack([_against_small(_cluster, 1000), _against_small(_bare, 1000)]) for _ in range(3)]
     (startup_s, round_s, _), (startup, round_, bare) = np.median(repeats, axis=0)
     print(f"medians of {len(repeats)}; 1,000 processes: {startup_s:.1f} s to start, {round_s:.3f} s a round")
     print("the round's ratio in each:", ", ".join(f"{each[1, 1]:.1f}" for each in repeats))
@@ -60,17 +63,17 @@ class _Growth(Observer):
         self.bytes = max(self.bytes, psutil.Process().memory_info().rss - self.before)
 
 
-def _simulate(size):
-    result = _converged(f"regular:{size}:4", engine="simulator", observers=[growth := _Growth()])
-    return per_round(result), growth.bytes
+def _simulate(graph):
+    result = _converged(graph, engine="simulator", observers=[growth := _Growth()])
+    return np.array([per_round(result), growth.bytes / 2**20])
 
 
 def simulator():
     with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
-        small, big = pool.map(_simulate, [1000, 10_000], 1)
-    print(f"1,000 nodes: {1e3 * small[0]:.0f} ms a round, {small[1] / 2**20:.0f} MiB")
-    report("10,000 against 1,000 simulated nodes: round", big[0] / small[0], at_most=13)
-    report("10,000 against 1,000 simulated nodes: memory", big[1] / small[1], at_most=13)
+        large, ratios = _against_small(lambda graph: pool.apply(_simulate, [graph]), 10_000)
+    print(f"10,000 nodes: {large[0]:.2f} s a round, {large[1]:.0f} MiB")
+    report("10,000 against 1,000 simulated nodes: round", ratios[0], at_most=13)
+    report("10,000 against 1,000 simulated nodes: memory", ratios[1], at_most=13)
 
 
 def vectors():
