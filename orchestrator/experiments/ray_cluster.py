@@ -1,22 +1,17 @@
 """Simulations as tasks on a Ray cluster that is already running."""
 
-import logging
-import os
-import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
-from urllib.parse import urlsplit
 
-from orchestrator.errors import ClusterError, InputError
+from orchestrator.errors import ClusterError
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.trial import Sources, Trial, carry_out
-from orchestrator.inputs.wording import quoted
+from orchestrator.launchers.ray_connection import connect, import_ray, resolve
 from protocol.control import PACKAGE_VERSION
 
-_CONNECT_S: Final = 10.0
 _POLL_S: Final = 1.0
 
 
@@ -27,14 +22,6 @@ class _Parcel:
     version: str
     files: dict[str, bytes]
     modules: dict[str, bytes]
-
-
-def import_ray() -> Any:
-    try:
-        import ray
-    except ImportError:
-        raise InputError("--launcher ray needs Ray: pip install 'schatten-consensus[ray]'.") from None
-    return ray
 
 
 def run_on_ray(
@@ -51,7 +38,7 @@ def run_on_ray(
         {name: path.read_bytes() for name, path in sources.files.items()},
         {name: (sources.folder / name).read_bytes() for name in sources.modules},
     )
-    _connect(ray, address or os.environ.get("RAY_ADDRESS") or "auto")
+    connect(ray, resolve(address))
     try:
         # Ray gives a task as many BLAS threads as it has CPUs.
         task, shared = ray.remote(num_cpus=1, max_retries=1)(_carry_out), ray.put(parcel)
@@ -78,31 +65,6 @@ def run_on_ray(
         ) from None
     finally:
         ray.shutdown()
-
-
-def _connect(ray: Any, address: str) -> None:
-    remedy = "Start one with `ray start --head`, or give its HOST:PORT with --ray-address."
-    options = {}
-    if address != "auto":
-        try:
-            parts = urlsplit(address if "://" in address else f"//{address}")
-            host, port = parts.hostname, parts.port
-        except ValueError:
-            host = port = None
-        if not (host and port):
-            raise InputError(f"The Ray address {quoted(address)} is not HOST:PORT or ray://HOST:PORT.")
-        try:
-            # Ray itself would go on trying for many minutes.
-            socket.create_connection((host, port), _CONNECT_S).close()
-        except OSError as error:
-            raise ClusterError(f"No Ray cluster answers at {address}: {error}. {remedy}") from None
-        if host == "127.0.0.1" and not parts.scheme:
-            # Otherwise Ray looks for a route to the internet to learn this machine's address.
-            options["_node_ip_address"] = host
-    try:
-        ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False, **options)
-    except Exception as error:
-        raise ClusterError(f"No Ray cluster could be joined: {error}\n{remedy}") from None
 
 
 def _carry_out(trial: Trial, parcel: _Parcel) -> Record:

@@ -12,9 +12,10 @@ from orchestrator.experiments.cores import core_count, run_on_cores
 from orchestrator.experiments.expectations import Outcome
 from orchestrator.experiments.folder import Journal, open_journal
 from orchestrator.experiments.measures import Record, of_failure
-from orchestrator.experiments.ray_cluster import import_ray, run_on_ray
+from orchestrator.experiments.ray_cluster import run_on_ray
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.trial import Trial, carry_out
+from orchestrator.launchers.ray_connection import import_ray
 from orchestrator.observer import Observer
 
 

@@ -6,35 +6,26 @@ Ray only starts the guests. They join like any other host, so neither estimates 
 import asyncio
 import concurrent.futures
 import contextlib
-import importlib.util
-import logging
-import os
-import re
 import threading
 from collections.abc import AsyncIterator, Callable
-from typing import Any, Final, TypeVar
+from typing import Any, TypeVar
 
 from node_agent.interfaces import is_loopback
-from orchestrator.errors import ClusterError, InputError
+from orchestrator.errors import ClusterError
 from orchestrator.inputs.wording import counted, printable
+from orchestrator.launchers import ray_connection
 from orchestrator.launchers.host import Host
 from orchestrator.launchers.lobby import Lobby, open_lobby
 from orchestrator.ledger import Ledger
 from orchestrator.settings import Settings
 from protocol.control import PACKAGE_VERSION
-from protocol.rendezvous import knock
 
-_KNOCK_S: Final = 10.0
-_REMEDY: Final = "Start a cluster with `ray start`, or name one with --ray-address."
 _T = TypeVar("_T")
 
 
 @contextlib.asynccontextmanager
 async def on_ray(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    settings = ledger.job.settings
-    if importlib.util.find_spec("ray") is None:
-        raise InputError("--launcher ray needs Ray. Install it: pip install 'schatten-consensus[ray]'")
-    import ray
+    settings, ray = ledger.job.settings, ray_connection.import_ray()
 
     async with contextlib.AsyncExitStack() as stack:
         # A program that has connected already keeps its connection.
@@ -57,18 +48,12 @@ async def on_ray(ledger: Ledger) -> AsyncIterator[list[Host]]:
 
 
 async def _connect(ray: Any, settings: Settings) -> None:
-    address = settings.ray_address or os.environ.get("RAY_ADDRESS") or "auto"
-    if address == "local":
-        raise InputError(f"--launcher ray uses a cluster that exists. {_REMEDY}")
+    address = ray_connection.resolve(settings.ray_address)
     try:
-        # Ray itself would try for many minutes.
-        if found := re.fullmatch(r"(?:ray://)?\[?([^/]+?)\]?:([0-9]{1,5})", address):
-            await knock(found[1], int(found[2]), _KNOCK_S)
         async with asyncio.timeout(settings.join_timeout):
-            await _aside(lambda: ray.init(address, logging_level=logging.ERROR, log_to_driver=False))
-    except Exception as error:
-        cause = printable(str(error).strip().partition("\n")[0].rstrip(".") or "no answer")
-        raise ClusterError(f"Cannot connect to Ray at {printable(address)}: {cause}.\n{_REMEDY}") from None
+            await _aside(ray_connection.connect, ray, address)
+    except TimeoutError:
+        raise ray_connection.unreachable(address) from None
 
 
 def _choose(nodes: list[dict[str, Any]], wanted: int | None, size: int) -> list[dict[str, Any]]:

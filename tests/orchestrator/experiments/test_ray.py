@@ -103,7 +103,7 @@ def test_ray_gives_the_same_rows(inside, tmp_path):
 
 def test_no_cluster_is_exit_3(inside, tmp_path):
     ended = on_ray(inside, copy_format_1(tmp_path), tmp_path / "out")
-    assert ended.returncode == 3 and f"No Ray cluster answers at {ADDRESS}" in ended.stderr
+    assert ended.returncode == 3 and f"Cannot connect to Ray at {ADDRESS}" in ended.stderr
 
 
 def test_without_ray_the_extra_is_named(tmp_path, monkeypatch):
