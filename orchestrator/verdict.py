@@ -1,11 +1,12 @@
 """The run held against its fault plan. Only here does the orchestrator look at the starting values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer
 from node_agent.core.watch import SILENT
 from orchestrator.faults import LINK_KINDS, PROCESS_KINDS
@@ -91,24 +92,35 @@ def judge(
 def _errors(
     ledger: Ledger, groups: Sequence[Sequence[int]], last: Mapping[int, Answer], liars: set[int]
 ) -> tuple[float | None, float | None]:
-    job, error, relative = ledger.job, None, None
+    job, samples = ledger.job, []
     for group in groups if job.rules.cycles else ():
         honest = [node for node in group if node not in liars]
         cycle = last[group[0]].cycle
-        estimates = [estimate for node in honest if (estimate := ledger.rests[node].estimate) is not None]
-        if not estimates:
-            continue
         # A liar that was rightly left in, as harmless, has its value counted like any other.
         counted = (
             group
             if holds_honest_mean(job, group, last[group[0]]) and last[group[0]].mean is not None
             else honest
         )
-        with np.errstate(all="ignore"):
-            distance = np.abs(
-                np.reshape(estimates, (len(estimates), -1)) - honest_mean(job, counted, cycle)
-            ).max(0)
-            span = np.ptp(job.values[cycle], axis=0)
-            error = max(error or 0.0, float(distance.max()))
-            relative = max(relative or 0.0, float((distance / np.where(span > 0, span, 1)).max()))
+        samples.append((counted, cycle, [ledger.rests[node].estimate for node in honest]))
+    return worst_errors(job, samples)
+
+
+def worst_errors(
+    job: Job, groups: Iterable[tuple[Sequence[int], int, Sequence[Value | None]]]
+) -> tuple[float | None, float | None]:
+    """How far estimates are from their mean: absolutely, and as a share of the values' range.
+
+    Each of `groups` is the nodes whose mean counts, the cycle, and the estimates.
+    """
+    errors = []
+    for counted, cycle, estimates in groups:
+        if known := [np.ravel(each) for each in estimates if each is not None]:
+            with np.errstate(all="ignore"):
+                distance = np.abs(np.array(known) - honest_mean(job, counted, cycle)).max(0)
+                span = np.ptp(job.values[cycle], axis=0)
+                errors.append((distance.max(), (distance / np.where(span > 0, span, 1)).max()))
+    if not errors:
+        return None, None
+    error, relative = np.max(errors, axis=0).tolist()
     return error, relative

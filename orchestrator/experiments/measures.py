@@ -8,7 +8,7 @@ import numpy as np
 
 from orchestrator.job import Job
 from orchestrator.result import Result, Verdict
-from orchestrator.verdict import honest_mean
+from orchestrator.verdict import worst_errors
 
 Record = dict[str, Any]
 """`run` and the COLUMNS. None where a measure does not apply."""
@@ -90,15 +90,9 @@ def _distance(value: float | None) -> float | None:
 def _verdict_without_faults(job: Job, result: Result) -> Verdict:
     """A clean run has no verdict of its own, but it is the baseline of a sweep."""
     accused = {event["accused"] for event in result.events if event["type"] == "detection"}
-    cycle = len(result.cycles) - 1
-    distances = []
-    with np.errstate(all="ignore"):
-        for group in result.groups:
-            mean = honest_mean(job, [job.network.numbers[name] for name in group.nodes], cycle)
-            estimates = [result.estimates[name] for name in group.nodes]
-            distances += [np.abs(np.ravel(each) - mean) for each in estimates if each is not None]
-        if not distances:
-            return Verdict([], [], [], [], sorted(accused), None, None)
-        distance, span = np.max(distances, axis=0), np.ptp(job.values[cycle], axis=0)
-        relative = distance / np.where(span > 0, span, 1)
-    return Verdict([], [], [], [], sorted(accused), float(distance.max()), float(relative.max()))
+    cycle, numbers = len(result.cycles) - 1, job.network.numbers
+    groups = [
+        ([numbers[name] for name in group.nodes], cycle, [result.estimates[name] for name in group.nodes])
+        for group in result.groups
+    ]
+    return Verdict([], [], [], [], sorted(accused), *worst_errors(job, groups))
