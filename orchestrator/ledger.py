@@ -102,7 +102,10 @@ class Ledger:
             self.accusations[accused][accuser] = round_, check
         if seen:
             self.announce_detection(accuser, accused, seen)
-        if self._dropped_by[accused].issuperset(self.job.network.neighbours[accused]):
+        # Whether a live node or only its links fell silent is clear once it has reported too.
+        if self._dropped_by[accused].issuperset(self.job.network.neighbours[accused]) and (
+            self.is_out(accused) or self.exclusion(accused).reason != SILENT
+        ):
             self.announce_exclusion(accused)
 
     def announce_detection(self, accuser: int, accused: int, seen: Sequence[Any] = (None, None)) -> None:
@@ -136,6 +139,13 @@ class Ledger:
             round_, reason = max(accusations.values(), default=(self.rounds[node] + 1, SILENT))
         return Exclusion(
             self._names[node], round_, reason, [self._names[each] for each in sorted(lies or accusations)]
+        )
+
+    def is_blamed(self, node: int) -> bool:
+        """Silence that both ends of a link report is the link's fault, and neither's own."""
+        return any(
+            check != SILENT or node not in self.accusations.get(accuser, {})
+            for accuser, (_, check) in self.accusations.get(node, {}).items()
         )
 
     def is_out(self, node: int) -> bool:

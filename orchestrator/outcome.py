@@ -102,11 +102,11 @@ def _result(ledger: Ledger, **fields: Any) -> Result:
 
 
 def _excluded(ledger: Ledger) -> list[int]:
-    """The dead, and the accused that have no link left."""
+    """The dead, and the blamed that have no link left."""
     nodes = range(ledger.job.network.size)
     out = [node for node in nodes if ledger.is_out(node)]
     alive = [node for node in nodes if not ledger.is_out(node)]
-    cut_off = [node for node in alive if ledger.accusations.get(node) and not ledger.rests[node].links]
+    cut_off = [node for node in alive if ledger.is_blamed(node) and not ledger.rests[node].links]
     if len(cut_off) == len(alive):
         # Silence proves nothing against either end, so it cannot exclude everyone.
         cut_off = [node for node in cut_off if ledger.exclusion(node).reason != "silent"]

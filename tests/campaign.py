@@ -107,7 +107,7 @@ def check(graph, options):
     for each in detections:
         over_a_cut = each["check"] == "silent" and {each["accuser"], each["accused"]} in cuts
         assert each["accused"] in culprits or over_a_cut, f"false accusation: {each}"
-    assert excluded <= culprits.union(*cuts), f"falsely excluded: {excluded - culprits}"
+    assert excluded <= culprits, f"falsely excluded: {excluded - culprits}"
     delays = []
     for each in injected:
         if each["kind"] in MISHAPS[2:] or (each["kind"] == "forge-gradient" and each["node"] not in excluded):

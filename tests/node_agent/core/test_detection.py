@@ -204,6 +204,19 @@ def test_split_survivors_certify_their_own_means():
     ]
 
 
+@pytest.mark.parametrize("engine", ["simulator", "processes"])
+def test_a_cut_excludes_no_one_even_if_it_isolates_a_node(engine):
+    result = run("path:3", [1, 3, 50], engine=engine, faults=["cut:1,2@2"], timeout=1)
+    assert (result.status, result.excluded, result.verdict.harmless) == ("partitioned", [], ["cut:1,2@2"])
+    assert [(group.nodes, round(group.mean, 4)) for group in result.groups] == [(["0", "1"], 2), (["2"], 50)]
+    assert "exclusion" not in [event["type"] for event in result.events]
+
+
+def test_a_leaf_that_stalls_past_the_timeout_is_excluded():
+    result = run("path:3", [1, 3, 50], engine="simulator", faults=["slow:2@2:seconds=9"])
+    assert (result.mean, [each.node for each in result.excluded]) == (pytest.approx(2), ["2"])
+
+
 def test_the_diameter_may_grow():
     result = simulate(nx.wheel_graph(30), "bias:0@4")
     assert_only_excluded(result, "0")
