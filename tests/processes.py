@@ -7,16 +7,17 @@ import time
 import psutil
 
 SCHATTEN = [sys.executable, "-m", "orchestrator"]
+PATIENCE_S = 150
 
 
 def schatten(*arguments, **keywords):
     return subprocess.run([*SCHATTEN, *map(str, arguments)], capture_output=True, text=True, **keywords)
 
 
-def wait_until(condition, within_s=60):
-    deadline = time.monotonic() + within_s
+def until(condition, explain=lambda: "the condition never held"):
+    deadline = time.monotonic() + PATIENCE_S
     while not (found := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
+        assert time.monotonic() < deadline, explain()
         time.sleep(0.02)
     return found
 

@@ -10,7 +10,8 @@ import pytest
 
 from orchestrator import run
 from tests.deploy.lab import Lab
-from tests.deploy.processes import ENVIRONMENT, until
+from tests.deploy.processes import ENVIRONMENT
+from tests.processes import until
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,8 @@ import subprocess
 
 import psutil
 
-from tests.deploy.processes import ENVIRONMENT, PATIENCE_S, SCHATTEN, Command, until
+from tests.deploy.processes import ENVIRONMENT, SCHATTEN, Command
+from tests.processes import PATIENCE_S, until
 
 ADDRESSES = {"alpha": "10.71.0.1", "beta": "10.71.0.2", "gamma": "10.71.0.3", "hub": "10.71.0.254"}
 # More than the handshakes of two links take, and less than their rounds.

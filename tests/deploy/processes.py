@@ -5,34 +5,19 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import psutil
 
+from tests.processes import until
+
 BIN = Path(sys.executable).parent
 SCHATTEN = str(BIN / "schatten")
-PATIENCE_S = 150
 ENVIRONMENT = {
     **os.environ,
     "PATH": f"{BIN}:{os.environ['PATH']}:/usr/sbin:/sbin",
     "OPENBLAS_NUM_THREADS": "1",
 }
-
-
-def until(condition, explain=lambda: "the condition never held"):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (found := condition()):
-        assert time.monotonic() < deadline, explain()
-        time.sleep(0.05)
-    return found
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 class Command:

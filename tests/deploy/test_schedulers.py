@@ -7,7 +7,7 @@ import pytest
 
 from orchestrator import run
 from tests.deploy.expecting import assert_same
-from tests.deploy.processes import until
+from tests.processes import until
 
 pytestmark = pytest.mark.xdist_group("hosts")
 

@@ -8,7 +8,8 @@ import pytest
 import zmq
 
 from tests.deploy.expecting import assert_groups
-from tests.deploy.processes import SCHATTEN, until
+from tests.deploy.processes import SCHATTEN
+from tests.processes import until
 
 pytestmark = pytest.mark.xdist_group("hosts")
 

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 import threading
-import time
 import tomllib
 
 import tomli_w
@@ -18,8 +17,8 @@ from node_agent.standalone.address import Address
 from orchestrator.deployment import deploy
 from orchestrator.job import read_network
 from orchestrator.settings import Settings
+from tests.processes import PATIENCE_S, until
 
-PATIENCE_S = 60
 NEVER_S = 600
 """As a timeout: a test that had to wait for it would fail."""
 
@@ -46,14 +45,6 @@ def edited(path):
     fields = tomllib.loads(path.read_text())
     yield fields
     path.write_text(tomli_w.dumps(fields))
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.01)
-    return outcome
 
 
 def opened(stack, configs, **options):

@@ -11,7 +11,8 @@ from node_agent.standalone.neighbourhood import Neighbourhood
 from protocol.codec import decode, encode
 from protocol.gate import present
 from protocol.messages import Hello, Round
-from tests.node_agent.standalone.rig import begin, cycle, deployed, neighbourhood, opened, until, until_usable
+from tests.node_agent.standalone.rig import begin, cycle, deployed, neighbourhood, opened, until_usable
+from tests.processes import until
 
 
 def client(stack, target, keys):

@@ -11,16 +11,15 @@ import pytest
 from node_agent import AgentError, ShapeError, connect, connect_blocking
 from orchestrator import run
 from tests.node_agent.standalone.rig import (
-    PATIENCE_S,
     begin,
     cycle,
     deployed,
     edited,
     neighbourhood,
     opened,
-    until,
     until_usable,
 )
+from tests.processes import PATIENCE_S, until
 
 
 @pytest.mark.parametrize(

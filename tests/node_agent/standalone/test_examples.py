@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.node_agent.standalone.rig import PATIENCE_S, deployed
+from tests.node_agent.standalone.rig import deployed
+from tests.processes import PATIENCE_S
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 

@@ -13,7 +13,6 @@ from node_agent.faults.liars import Bias
 from node_agent.faults.saboteur import Planned, Saboteur
 from tests.node_agent.standalone.rig import (
     NEVER_S,
-    PATIENCE_S,
     AgentProcess,
     Cable,
     begin,
@@ -21,9 +20,9 @@ from tests.node_agent.standalone.rig import (
     deployed,
     neighbourhood,
     opened,
-    until,
     until_usable,
 )
+from tests.processes import PATIENCE_S, until
 
 
 def absent(result):

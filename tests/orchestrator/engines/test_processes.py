@@ -17,7 +17,7 @@ import pytest
 from node_agent.faults import Behaviour
 from orchestrator import ClusterError, Fault, InputError, Observer, run, run_async, weights
 from tests.oracle import assert_certified, comparable, seeded_values
-from tests.processes import SCHATTEN, is_alive, schatten, wait_until
+from tests.processes import SCHATTEN, is_alive, schatten, until
 
 GRAPH = "grid:2x3"
 ENDLESS = ["ring:6", "--cycles", "100000"]
@@ -228,11 +228,11 @@ def test_no_process_outlives_the_orchestrator_or_the_supervisor(victim, signal_,
         assert "injected" in process.stderr.readline()
         parent = psutil.Process(process.pid)
         family = [parent, *parent.children(recursive=True)]
-        wait_until(lambda: any(each.status() == psutil.STATUS_STOPPED for each in family))
+        until(lambda: any(each.status() == psutil.STATUS_STOPPED for each in family))
         assert len(family) == 8
         family[victim].send_signal(signal_)
         assert process.wait() == status
-        wait_until(lambda: not any(is_alive(each.pid) for each in family))
+        until(lambda: not any(is_alive(each.pid) for each in family))
         assert "Traceback" not in process.stderr.read()
 
 

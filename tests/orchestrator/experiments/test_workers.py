@@ -9,7 +9,7 @@ import pytest
 
 from orchestrator import InputError
 from tests.orchestrator.experiments.studies import experiment, probe_log, probing, table
-from tests.processes import SCHATTEN, is_alive, wait_until
+from tests.processes import SCHATTEN, is_alive, until
 
 
 def test_a_failed_run_is_recorded_and_stops_no_other(tmp_path):
@@ -47,7 +47,7 @@ def test_no_worker_outlives_the_command_and_no_run_is_lost_or_repeated(tmp_path,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
-        wait_until(lambda: len(probe_log(tmp_path)) == 4)
+        until(lambda: len(probe_log(tmp_path)) == 4)
         with pytest.raises(InputError, match="Another command"):
             experiment(*arguments)
         os.killpg(command.pid, blow)
@@ -56,7 +56,7 @@ def test_no_worker_outlives_the_command_and_no_run_is_lost_or_repeated(tmp_path,
         command.kill()
     workers = {int(pid) for _, pid, _ in probe_log(tmp_path)}
     assert len(workers) == 2 and {threads for *_, threads in probe_log(tmp_path)} == {"1"}
-    wait_until(lambda: not any(map(is_alive, workers)))
+    until(lambda: not any(map(is_alive, workers)))
     assert output == "" and "Traceback" not in errors
     if blow == signal.SIGINT:
         assert command.returncode == 130 and "the same command resumes" in errors

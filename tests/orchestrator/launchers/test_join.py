@@ -16,7 +16,8 @@ from protocol.errors import ProtocolError, VersionError
 from protocol.invite import Invite
 from protocol.keys import Keys
 from tests.deploy.expecting import assert_same
-from tests.deploy.processes import SCHATTEN, Command, is_alive, until
+from tests.deploy.processes import SCHATTEN, Command
+from tests.processes import is_alive, until
 
 
 class Run(Observer):
@@ -116,7 +117,7 @@ def test_a_host_outwaits_a_stale_invite_and_cleans_up_when_the_orchestrator_is_k
             assert len(processes) == 1 + 4
             orchestrator.kill()
             assert "Lost the orchestrator" in host.ends(3).err
-            until(lambda: not any(map(is_alive, processes)))
+            until(lambda: not any(is_alive(each.pid) for each in processes))
         finally:
             for command in commands:
                 command.kill()

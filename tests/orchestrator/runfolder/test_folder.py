@@ -16,7 +16,7 @@ from orchestrator.cli.options import AVERAGING, WEIGHTS
 from orchestrator.engines import simulator
 from orchestrator.report import write_report
 from orchestrator.runfolder import layout, open_run
-from tests.processes import SCHATTEN, is_alive, schatten, wait_until
+from tests.processes import SCHATTEN, is_alive, schatten, until
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 """Written by release 0.1.0. Never regenerate it: every later release must open it as it is."""
@@ -245,14 +245,14 @@ def test_a_run_that_is_cut_short_keeps_its_events_and_can_be_reported(tmp_path, 
     endless = ["ring:5", "--cycles", "100000", "--fault", "bias:2@3", "--fault", "slow:0", "--out", tmp_path]
     with subprocess.Popen([*SCHATTEN, "run", *endless], stderr=subprocess.DEVNULL) as process:
         try:
-            wait_until(lambda: (tmp_path / "trace.npz").exists())
-            wait_until(lambda: "exclusion" in (tmp_path / "events.jsonl").read_text())
+            until(lambda: (tmp_path / "trace.npz").exists())
+            until(lambda: "exclusion" in (tmp_path / "events.jsonl").read_text())
             family = [each.pid for each in psutil.Process(process.pid).children(recursive=True)]
             process.send_signal(how)
             assert process.wait(60) == (130 if how == signal.SIGINT else -how)
         finally:
             process.kill()
-    wait_until(lambda: not any(map(is_alive, family)))
+    until(lambda: not any(map(is_alive, family)))
     page = write_report(tmp_path).read_text()
     assert f'class="{status}"' in page
     assert "2 is excluded: update-rule, by 1, 3" in page
