@@ -35,7 +35,12 @@ def venv(tmp_path_factory):
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_the_main_job_runs_once_installed(source, venv, tmp_path):
     if source == "wheel":
-        call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        # Optimising takes most of the build, and all other tests run on the optimised one.
+        compiler = tmp_path / "cc"
+        compiler.write_text('#!/bin/sh\nexec gcc "$@" -O0\n')
+        compiler.chmod(0o755)
+        build = sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT
+        call(*build, cwd=tmp_path, CC=str(compiler))
         (target,) = tmp_path.glob("*.whl")
     elif shutil.which("git") and (ROOT / ".git").exists():
         target = f"git+{ROOT.as_uri()}"
