@@ -136,7 +136,7 @@ class Node:
             raise ValueError("a resting node takes no messages")
         events: list[Event] = []
         kept = watch.screen(own, links, inbox, events)
-        heard = self._heard = [each for each in kept.values()]  # noqa: C416
+        heard = self._heard = list(kept.values())
         self.round += 1
         self.story, self.recipients = None, links
         header = own.state[:HEADER_BYTES]

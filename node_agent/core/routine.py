@@ -27,7 +27,8 @@ def is_routine(
     story, degree, length = now.story, len(now.links), len(said)
     echo = story.echo
     if (
-        story.step != own.step
+        step.fresh
+        or story.step != own.step
         or now.links is not before.links
         or not own.state.startswith(now.header)
         or now.header[0] != said[0]

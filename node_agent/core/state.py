@@ -104,11 +104,8 @@ class Layout:
         self.reach_bytes = (rules.size + 63) // 64 * 8
         self.state_bytes = HEADER_BYTES + 8 * (self.depth * max(1, self.width) + self.signals)
 
-    def length(self, surveying: bool) -> int:
-        return self.state_bytes + self.reach_bytes if surveying else self.state_bytes
-
     def check(self, state: bytes) -> None:
-        if len(state) != self.length(state[0] == SURVEY):
+        if len(state) != self.state_bytes + (self.reach_bytes if state[0] == SURVEY else 0):
             raise ProtocolError(f"state: {len(state)} bytes is the wrong length")
         if self.width:
             count = (self.state_bytes - HEADER_BYTES) // 8

@@ -86,25 +86,14 @@ class Watch:
 
     def _read(self, own: Story, neighbour: int, message: Round) -> Reading | Breach | None:
         """None if the neighbour has dropped the link."""
-        before, step, weights = self._last.get(neighbour), self.step, self.weights.get(neighbour)
+        before = self._last.get(neighbour)
         try:
             now = Reading(self._layout, message.story, self._node, before)
             if now.index < 0:
                 return None
             if self.notary:
                 self.notary.file(neighbour, message, now.index)
-            if (
-                self.auditing
-                and not (
-                    self._ordinary
-                    and before
-                    and weights
-                    and step
-                    and not step.fresh
-                    and is_routine(self._layout, own, step, self._said_before, weights[0], before, now)
-                )
-                and (breach := self._audit(own, neighbour, before, now))
-            ):
+            if self.auditing and (breach := self._audit(own, neighbour, before, now)):
                 return breach
             if own.state.startswith(now.header):
                 now.check_like(own, self._size)
@@ -113,17 +102,24 @@ class Watch:
         return now
 
     def _audit(self, own: Story, neighbour: int, before: Reading | None, now: Reading) -> Breach | None:
-        story, notary = now.story, self.notary
+        story, notary, step, ours = now.story, self.notary, self.step, self.weights.get(neighbour)
+        if (
+            self._ordinary
+            and before
+            and step
+            and ours
+            and is_routine(self._layout, own, step, self._said_before, ours[0], before, now)
+        ):
+            return None
         if notary and not notary.is_signed(neighbour):
             return Breach("signature", "a signed story", "a bad signature")
         if before is None and (breach := audit_neighbourhood(now.links, self._place.beyond[neighbour])):
             return breach
         same_step = story.step == own.step
-        if breach := audit(self._layout, neighbour, before, now, self.step if same_step else None):
+        if breach := audit(self._layout, neighbour, before, now, step if same_step else None):
             return breach
         if before is not None and story.echo[now.index] != self._said_before:
             return Breach("echoed-estimate", *self._contrast(self._said_before, story.echo[now.index]))
-        ours = self.weights.get(neighbour)
         if ours is not None and story.weights:
             for chain, weight in enumerate(ours):
                 theirs = read_f64_le(story.weights, 8 * (chain * len(now.links) + now.index))
