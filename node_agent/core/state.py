@@ -61,7 +61,7 @@ class Header:
 
 
 def header_of(state: bytes) -> Header:
-    if len(state) < HEADER_BYTES or state[0] > AVERAGE:
+    if len(state) < HEADER_BYTES or state[0] > AVERAGE or state[2] or state[3]:
         raise ProtocolError("state: no valid header")
     cycle, since = int(read_u32_le(state, 4)), int(read_u64_le(state, 8))
     return Header(state[0], state[1], cycle, since, int(read_u32_le(state, 16)), int(read_u32_le(state, 20)))

@@ -1,5 +1,6 @@
 """How a lie is written: a Behaviour alters the Draft of each message before it is sent."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from random import Random
@@ -11,8 +12,9 @@ from node_agent.core.audit import replay
 from node_agent.core.node import Node
 from node_agent.core.reading import Reading
 from node_agent.core.state import HEADER_BYTES, REGROUP
+from protocol.codec import decode, encode
 from protocol.errors import ProtocolError
-from protocol.messages import Notice, Story
+from protocol.messages import Notice, Round, Story
 from protocol.packing import unpack_nodes
 
 
@@ -91,8 +93,21 @@ class Draft:
         least = np.nextafter(honest, math.copysign(math.inf, error))
         return self.with_number(state, place, np.where(false == honest, least, false))
 
+    def settle(self) -> None:
+        """Give the fields the types that they have for a receiver, where it can read them at all.
+
+        Raises TypeError or OverflowError for what cannot be sent.
+        """
+        self.notices = tuple(self.notices)
+        self.raw = None if self.raw is None else bytes(self.raw)
+        with contextlib.suppress(ProtocolError):
+            _, message = decode(encode(Round(self.story, self.notices)))
+            assert isinstance(message, Round)
+            self.story, self.notices = message.story, message.notices
+
     def make_it_add_up(self) -> None:
         """Recompute the state from the echo and the weights as they now stand."""
+        self.settle()
         if self._told is None:
             return
         layout, number = self.node.layout, self.node.place.node

@@ -1,5 +1,6 @@
 """The conduct of a node that has faults planned for it."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
@@ -10,7 +11,7 @@ from node_agent.conduct import Conduct, Injection, Mishap, Speech
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
 from node_agent.faults.behaviour import Behaviour, Draft
-from protocol.codec import encode_story
+from protocol.codec import encode
 from protocol.errors import ProtocolError
 from protocol.messages import Round, Story
 
@@ -101,19 +102,17 @@ class Saboteur(Conduct):
         for fault in self._active(node.round) if node.links else ():
             if fault.behaviour is None:
                 continue
-            honest = draft.story, draft.notices, draft.raw, draft.withheld
+            honest = _as_sent(draft)
             draft.random = self._dice(fault, node.round, "what")
             try:
                 fault.behaviour.alter(draft)
-                draft.notices = tuple(draft.notices)
                 # What cannot be sent at all is the behaviour's mistake, not a lie.
-                encode_story(draft.story)
-                draft.raw = None if draft.raw is None else bytes(draft.raw)
+                draft.settle()
             except Exception as error:
                 raise BehaviourError(
                     f"the behaviour {fault.kind} raised {error!r} in round {node.round}"
                 ) from error
-            if honest != (draft.story, draft.notices, draft.raw, draft.withheld):
+            if honest != _as_sent(draft):
                 self._fire(fault, node.round)
                 # Its neighbours will echo the lie, and the honest node inside would accuse them of forging.
                 node.watch.auditing = False
@@ -122,6 +121,10 @@ class Saboteur(Conduct):
             return None if draft.withheld else draft.raw
         try:
             return node.seal(draft.story, draft.notices)
-        except ProtocolError:
+        except (ProtocolError, TypeError, struct.error):
             # Too damaged to sign.
             return Round(draft.story, draft.notices)
+
+
+def _as_sent(draft: Draft) -> tuple[bytes, bytes | None, bool]:
+    return encode(Round(draft.story, draft.notices)), draft.raw, draft.withheld

@@ -62,9 +62,16 @@ def _listed(words: Sequence[object]) -> str:
     return ", ".join(map(str, words[:_SHOWN])) + more
 
 
+def _caption(count: int, noun: str, more: str) -> str:
+    return f"{counted(count, noun).partition(' ')[2]}, {more}"
+
+
 def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float) -> Iterator[tuple[str, str]]:
     """The few figures at the top of the page, each with its caption."""
-    yield f"{saved.network.size:,}", f"nodes, {counted(len(saved.network.links), 'link')}"
+    yield (
+        f"{saved.network.size:,}",
+        _caption(saved.network.size, "node", counted(len(saved.network.links), "link")),
+    )
     if result is None:
         return
     if result.mean is not None and result.groups:
@@ -73,7 +80,7 @@ def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float)
         yield number(first, _digits(result.groups[0].bounds)), caption
     elif result.status == "partitioned":
         yield f"{len(result.groups):,}", "groups, each with its own mean"
-    yield f"{result.rounds:,}", f"rounds, {counted(result.messages, 'message')}"
+    yield f"{result.rounds:,}", _caption(result.rounds, "round", counted(result.messages, "message"))
     if result.mu is not None:
         yield number(result.mu, 5), f"μ; Metropolis has {number(metropolis_mu, 5)}"
     if result.verdict:

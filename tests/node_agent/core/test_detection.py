@@ -7,7 +7,7 @@ import pytest
 
 from node_agent.core.state import REGROUP, Header
 from node_agent.faults import Behaviour
-from orchestrator import Fault, run
+from orchestrator import ClusterError, Fault, run
 from protocol.messages import Notice, Story
 from tests import campaign
 from tests.oracle import assert_certified, seeded_values
@@ -133,6 +133,45 @@ class Prophet(Behaviour):
 
 def test_a_forged_epoch_cannot_keep_the_nodes_regrouping():
     assert_only_excluded(simulate("ring:6", Fault(kind=Prophet, node="3", round=4, duration=1)), "3")
+
+
+EDITS = {
+    "negative round": lambda story: story._replace(round=-1),
+    "float round": lambda story: story._replace(round=float(story.round)),
+    "text state": lambda story: story._replace(state="abc"),
+    "no links": lambda story: story._replace(links=None),
+    "padding": lambda story: story._replace(state=story.state[:3] + b"\7" + story.state[4:]),
+    "list": lambda story: story._replace(echo=list(story.echo)),
+}
+
+
+class Editor(Behaviour):
+    def __init__(self, edit):
+        self.edit = edit
+
+    def alter(self, draft):
+        draft.story = EDITS[self.edit](draft.story)
+        if self.edit == "list":
+            draft.make_it_add_up()
+
+
+@pytest.mark.parametrize("detect", ["echo", "signed"])
+@pytest.mark.parametrize("edit", EDITS)
+def test_an_odd_story_is_judged_as_it_arrives(edit, detect):
+    fault = Fault(kind=Editor, node="2", round=2, parameters={"edit": edit})
+    result = simulate("ring:5", fault, detect=detect)
+    # On the wire a list is a tuple, so that one is no lie.
+    assert_only_excluded(result, *["2"] * (edit != "list"))
+    assert result.verdict.missed == []
+
+
+def test_a_notice_that_cannot_be_sent_is_the_behaviours_mistake():
+    class Unsendable(Behaviour):
+        def alter(self, draft):
+            draft.notices = [Notice(object(), 2, draft.round, "update-rule")]
+
+    with pytest.raises(ClusterError, match="Unsendable raised TypeError"):
+        simulate("ring:5", Fault(kind=Unsendable, node="2"))
 
 
 class Scrambler(Behaviour):
