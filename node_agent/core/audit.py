@@ -51,10 +51,10 @@ def replay(
     layout: Layout, node: int, before: Reading | None, now: Reading, working: Working, step: Step
 ) -> tuple[Row, list[Value], int]:
     """The row, momentum and reach that the echo, weights and step of `now` lead to."""
-    claims = [layout.signal(now.state, at) for at in range(layout.gradient, layout.depth + layout.signals)]
     if step.fresh:
-        estimates = layout.row(now.state)[: layout.depth : 3]
-        row = update.first_row(layout, estimates, len(now.links), claims)
+        told = layout.row(now.state)
+        estimates = told[: layout.depth : 3]
+        row = update.first_row(layout, estimates, len(now.links), told[layout.gradient :])
         return row, [0.0 * estimate for estimate in estimates], 1 << node
     if before is None or before.state[0] == REGROUP or not working.weights:
         raise ProtocolError("an update with nothing to update from")
@@ -68,7 +68,7 @@ def replay(
     momentum = layout.values(before.story.momentum, layout.chains, "momentum")
     momentum = update.move(layout, row, old, momentum, heard, working.weights, step)
     if step.snapshot:
-        row[layout.gradient :] = claims
+        row[layout.gradient :] = layout.row(now.state)[layout.gradient :]
     return row, momentum, reach
 
 
@@ -103,8 +103,8 @@ def _audit_regrouping(node: int, before: Reading | None, now: Reading) -> Breach
 
 def _first_difference(layout: Layout, expected: Row, received: Row, row_length: int) -> Breach | None:
     for at, (ours, theirs) in enumerate(zip(expected, received, strict=True)):
-        if (unequal := ours != theirs) is not False and np.any(unequal):
-            differing = np.flatnonzero(unequal)
+        differing = np.flatnonzero(ours != theirs)
+        if differing.size:
             check = "update-rule" if at >= row_length or (at < layout.depth and at % 3 == 0) else "flood-rule"
             numbers = [repr(float(np.ravel(each)[differing[0]])) for each in (ours, theirs)]
             return Breach(check, numbers[0], numbers[1], True)
