@@ -102,7 +102,8 @@ class Ledger:
             self.accusations[accused][accuser] = round_, check
         if seen:
             self.announce_detection(accuser, accused, seen)
-        # Whether a live node or only its links fell silent is clear once it has reported too.
+        # Whether a live node or only its links fell silent is left to the end of the run, when all have
+        # reported.
         if self._dropped_by[accused].issuperset(self.job.network.neighbours[accused]) and (
             self.is_out(accused) or self.exclusion(accused).reason != SILENT
         ):
