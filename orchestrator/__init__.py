@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from orchestrator.api import run, run_async, weights
-    from orchestrator.errors import ClusterError, InputError
-    from orchestrator.faults import Fault
-    from orchestrator.observer import Observer
-    from orchestrator.result import Result
-    from orchestrator.settings import Settings
+    from orchestrator.runs.faults import Fault
+    from orchestrator.runs.observer import Observer
+    from orchestrator.runs.result import Result
+    from orchestrator.runs.settings import Settings
+    from orchestrator.wording.errors import ClusterError, InputError
 
 __all__ = [
     "ClusterError",
@@ -23,7 +23,7 @@ __all__ = [
     "weights",
 ]
 
-_MODULES = ("errors", "faults", "observer", "result", "settings", "api")
+_MODULES = ("wording.errors", "runs.faults", "runs.observer", "runs.result", "runs.settings", "api")
 
 
 def __getattr__(name: str) -> object:

@@ -8,16 +8,16 @@ from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from orchestrator import outcome
 from orchestrator.engines.processes import run_processes
 from orchestrator.engines.simulator import Simulation
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.job import Job, prepare
-from orchestrator.ledger import Ledger
-from orchestrator.observer import Observer
-from orchestrator.result import Result
 from orchestrator.runfolder import RunFolder, is_run_folder, open_run, prepare_again
-from orchestrator.settings import Settings
+from orchestrator.runs import outcome
+from orchestrator.runs.job import Job, prepare
+from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.observer import Observer
+from orchestrator.runs.result import Result
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import ClusterError, InputError
 
 
 def run(graph: Any, values: Any = None, **options: Any) -> Result:

@@ -9,7 +9,7 @@ from random import Random
 
 from orchestrator import run
 from orchestrator.inputs import load_network
-from orchestrator.settings import option_name
+from orchestrator.runs.settings import option_name
 from tests.oracle import assert_certified, seeded_values
 
 ECHO_LIES = [

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from orchestrator import Result, Settings
-from orchestrator.faults import KINDS as FAULT_KINDS
-from orchestrator.settings import option_name
+from orchestrator.runs.faults import KINDS as FAULT_KINDS
+from orchestrator.runs.settings import option_name
 from protocol import messages
 from protocol.codec import KINDS
 

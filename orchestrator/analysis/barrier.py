@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from orchestrator.analysis.spectrum import mu, weight_matrix
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 Floats = NDArray[np.float64]
 

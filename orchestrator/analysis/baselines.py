@@ -9,8 +9,8 @@ from scipy import sparse
 
 from orchestrator.analysis.barrier import fastest_weights
 from orchestrator.analysis.spectrum import laplacian_range
-from orchestrator.errors import InputError
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
+from orchestrator.wording.errors import InputError
 
 FDLA_NODES_MAX = 200
 SCS_ITERATIONS_MAX = 5_000

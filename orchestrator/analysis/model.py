@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import optimize
 
 from orchestrator.analysis.baselines import metropolis
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 Floats = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, sparse
 
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 DENSE_NODES_MAX = 400
 LANCZOS_STEPS_MAX = 30_000

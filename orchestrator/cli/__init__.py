@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli import agent, compare, deploy, experiment, host, report, reproduce, run, terminal
-from orchestrator.errors import ClusterError, InputError
+from orchestrator.wording.errors import ClusterError, InputError
 from protocol.control import PACKAGE_VERSION
 
 app = typer.Typer(

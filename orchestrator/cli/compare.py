@@ -6,13 +6,13 @@ from typing import Annotated, Literal
 import typer
 
 from orchestrator import api
-from orchestrator import compare as comparing
+from orchestrator.analysis import compare as comparing
+from orchestrator.analysis.compare import Comparison, Row
 from orchestrator.cli import terminal
 from orchestrator.cli.options import GRAPH, VALUES, GraphArgument, JsonOption, with_settings
 from orchestrator.cli.run import ValuesOption, typed_options
-from orchestrator.compare import Comparison, Row
-from orchestrator.inputs.wording import counted
-from orchestrator.settings import Settings
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.phrases import counted
 
 _TUNING = ("p", "init", "step", "weight_tolerance", "guard", "schedule", "tolerance", "detect", "max_rounds")
 

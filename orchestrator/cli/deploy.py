@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from orchestrator import deployment
 from orchestrator.cli import terminal
 from orchestrator.cli.options import AVERAGING, GRAPH, WEIGHTS, GraphArgument, JsonOption, with_settings
-from orchestrator.inputs.wording import counted
-from orchestrator.settings import Settings
+from orchestrator.outputs import deployment
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.phrases import counted
 
 
 @with_settings((*GRAPH, *WEIGHTS, *AVERAGING, "detect", "timeout"))

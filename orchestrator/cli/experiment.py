@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from orchestrator.cli.options import JsonOption
-from orchestrator.errors import InputError
+from orchestrator.wording.errors import InputError
 
 
 def experiment(

@@ -8,13 +8,13 @@ from pathlib import Path
 from orchestrator.api import execute
 from orchestrator.cli import summary, terminal
 from orchestrator.cli.live import Live
-from orchestrator.errors import InputError
 from orchestrator.experiments import measures
 from orchestrator.experiments.folder import read_records
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.trial import Sources, Trial, job_of
-from orchestrator.job import Job
-from orchestrator.settings import Settings, option_name
+from orchestrator.runs.job import Job
+from orchestrator.runs.settings import Settings, option_name
+from orchestrator.wording.errors import InputError
 
 
 def replay_run(scenario: Scenario, number: int, folder: Path | None, as_json: bool) -> bool:

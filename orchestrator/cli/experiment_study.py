@@ -16,8 +16,8 @@ from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.study import Options, Report, StudyObserver, run_study
 from orchestrator.experiments.sweep import as_word
 from orchestrator.experiments.tables import status_column
-from orchestrator.inputs.wording import counted
-from orchestrator.result import plain
+from orchestrator.runs.result import plain
+from orchestrator.wording.phrases import counted
 
 _POINTS_SHOWN: Final = 40
 _FAILURES_SHOWN: Final = 5

@@ -10,10 +10,10 @@ import typer
 
 from node_agent import interfaces
 from orchestrator.cli import terminal
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import printable, quoted
 from orchestrator.launchers.guest import Guest
-from orchestrator.settings import JOIN_TIMEOUT_S, port_range
+from orchestrator.runs.settings import JOIN_TIMEOUT_S, port_range
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol.errors import ProtocolError, VersionError
 from protocol.invite import Invite
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from rich.status import Status
 
 from orchestrator.cli import terminal
-from orchestrator.job import Job
-from orchestrator.observer import Observer, Progress
-from orchestrator.result import HistoryEvent, Result
+from orchestrator.runs.job import Job
+from orchestrator.runs.observer import Observer, Progress
+from orchestrator.runs.result import HistoryEvent, Result
 
 
 def describe(event: HistoryEvent) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Final, get_args, get_origin
 
 import typer
 
-from orchestrator.settings import Settings, option_name
+from orchestrator.runs.settings import Settings, option_name
 
 GRAPH: Final = (
     "radius",

@@ -10,9 +10,9 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli import terminal
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
+from orchestrator.wording.errors import InputError
 
 
 def reproduce(

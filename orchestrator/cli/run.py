@@ -7,15 +7,16 @@ from typing import Annotated, Any
 
 import typer
 
-from orchestrator import api, export
+from orchestrator import api
 from orchestrator.cli import summary, terminal
 from orchestrator.cli.live import Live
 from orchestrator.cli.options import AVERAGING, VALUES, GraphArgument, JsonOption, with_settings
-from orchestrator.errors import InputError
-from orchestrator.job import Job
-from orchestrator.observer import Observer
-from orchestrator.result import Result
-from orchestrator.settings import Settings
+from orchestrator.outputs import export
+from orchestrator.runs.job import Job
+from orchestrator.runs.observer import Observer
+from orchestrator.runs.result import Result
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
 
 ValuesOption = Annotated[
     list[Path] | None,

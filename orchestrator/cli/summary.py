@@ -9,9 +9,9 @@ from node_agent.core.arithmetic import Value
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu
 from orchestrator.cli import terminal
-from orchestrator.inputs.wording import counted
-from orchestrator.job import Job
-from orchestrator.result import Result, Verdict
+from orchestrator.runs.job import Job
+from orchestrator.runs.result import Result, Verdict
+from orchestrator.wording.phrases import counted
 
 _SHOWN: Final = 8
 

@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.text import Text
 
-from orchestrator.inputs.wording import spelt_out
+from orchestrator.wording.phrases import spelt_out
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import AsyncIterator, Collection, Sequence
 from typing import Any, Final, NamedTuple
 
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.inputs.wording import printable, quoted
-from orchestrator.job import Job
 from orchestrator.launchers.host import Host
+from orchestrator.runs.job import Job
+from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol import control
 from protocol.control import EVERY_NODE, SUPERVISOR, Fields
 from protocol.errors import ProtocolError

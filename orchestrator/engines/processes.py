@@ -6,10 +6,10 @@ from typing import Final
 from node_agent.recorder import Report
 from orchestrator.engines import startup
 from orchestrator.engines.cluster import Cluster
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import counted, printable
 from orchestrator.launchers import launch, placement
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import counted, printable
 from protocol.control import EVERY_NODE
 
 # How long a cluster that was stopped from outside may stay so before its stopped nodes count as dead.

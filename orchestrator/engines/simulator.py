@@ -19,9 +19,9 @@ from node_agent.core.rules import Keyring
 from node_agent.core.state import Layout
 from node_agent.faults.saboteur import BehaviourError, conduct_for
 from node_agent.recorder import Recorder
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.job import Job
-from orchestrator.ledger import Ledger
+from orchestrator.runs.job import Job
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import ClusterError, InputError
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.messages import Malformed, Round

@@ -12,11 +12,11 @@ import cloudpickle
 from node_agent.capacity import frame_bytes_max, traffic_bytes
 from node_agent.faults.saboteur import Planned
 from orchestrator.engines.cluster import START_S, Cluster
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.inputs.wording import counted, printable, quoted
 from orchestrator.launchers.addressing import addressing
 from orchestrator.launchers.host import Host
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import counted, printable, quoted
 from protocol import control
 from protocol.control import EVERY_NODE, SUPERVISOR, Fields
 

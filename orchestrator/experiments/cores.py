@@ -14,9 +14,9 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Final
 
-from orchestrator.errors import ClusterError
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.trial import Sources, Trial
+from orchestrator.wording.errors import ClusterError
 
 _ONE_THREAD: Final = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, Self
 
-from orchestrator.errors import InputError
-from orchestrator.inputs.decoding import decode
-from orchestrator.inputs.files import read_file
-from orchestrator.inputs.wording import printable, quoted, suggestion
+from orchestrator.inputs.text.decoding import decode
+from orchestrator.inputs.text.files import read_file
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable, quoted, suggestion
 
 SCENARIO_BYTES_MAX: Final = 256 * 2**10
 _NESTING_MAX: Final = 8

@@ -10,7 +10,7 @@ from typing import Any, Final
 from orchestrator.experiments.document import Mistake, Place, check_keys, spelt
 from orchestrator.experiments.measures import MEASURES, STATUSES, Record
 from orchestrator.experiments.sweep import Label, Sweep, as_word, as_words
-from orchestrator.inputs.wording import counted, listed, suggestion
+from orchestrator.wording.phrases import counted, listed, suggestion
 
 _BOUNDS: Final = ("min", "max", "mean_min", "mean_max")
 

@@ -18,8 +18,8 @@ from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.sweep import Axis, as_word, as_words
 from orchestrator.experiments.tables import status_column
-from orchestrator.inputs.wording import printable
 from orchestrator.reproduce.figures import legend, panels
+from orchestrator.wording.phrases import printable
 
 PAGES_MAX: Final = 8
 _TICKS_MAX: Final = 24

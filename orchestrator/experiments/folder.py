@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, Final
 
-from orchestrator.errors import InputError
 from orchestrator.experiments.measures import COLUMNS, Record
 from orchestrator.experiments.scenario import Scenario
+from orchestrator.wording.errors import InputError
 from protocol.control import PACKAGE_VERSION
 
 FOLDER_FORMAT: Final = 1

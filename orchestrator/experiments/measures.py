@@ -6,9 +6,9 @@ from typing import Any, Final
 
 import numpy as np
 
-from orchestrator.job import Job
-from orchestrator.result import Result, Verdict
-from orchestrator.verdict import worst_errors
+from orchestrator.runs.job import Job
+from orchestrator.runs.result import Result, Verdict
+from orchestrator.runs.verdict import worst_errors
 
 Record = dict[str, Any]
 """`run` and the COLUMNS. None where a measure does not apply."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final
 
-from orchestrator.errors import ClusterError
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.trial import Sources, Trial, carry_out
 from orchestrator.launchers.ray_connection import connect, import_ray, resolve
+from orchestrator.wording.errors import ClusterError
 from protocol.control import PACKAGE_VERSION
 
 _POLL_S: Final = 1.0

@@ -11,17 +11,17 @@ from typing import Any, Final
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from orchestrator.errors import InputError
 from orchestrator.experiments.document import Document, Mistake, Place, check_keys, mistake_of, spelt
 from orchestrator.experiments.expectations import Expectation, read_expectations
 from orchestrator.experiments.sweep import Sweep, as_words, find_sweep
 from orchestrator.experiments.targets import Selection, check_entry, read_entry
 from orchestrator.experiments.trial import Sources, Trial
-from orchestrator.inputs.generators import GENERATORS
-from orchestrator.inputs.objects import BUILT_IN
-from orchestrator.inputs.wording import suggestion
-from orchestrator.job import prepare, read_network
-from orchestrator.settings import Settings
+from orchestrator.inputs.networks.generators import GENERATORS
+from orchestrator.inputs.networks.objects import BUILT_IN
+from orchestrator.runs.job import prepare, read_network
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import suggestion
 
 SCENARIO_FORMAT: Final = 1
 RUNS_MAX: Final = 100_000

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from orchestrator.errors import InputError
 from orchestrator.experiments import tables
 from orchestrator.experiments.cores import core_count, run_on_cores
 from orchestrator.experiments.expectations import Outcome
@@ -16,7 +15,8 @@ from orchestrator.experiments.ray_cluster import run_on_ray
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.trial import Trial, carry_out
 from orchestrator.launchers.ray_connection import import_ray
-from orchestrator.observer import Observer
+from orchestrator.runs.observer import Observer
+from orchestrator.wording.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, Final, get_args, get_origin
 from orchestrator.experiments.document import Mistake, Place, spelt
 from orchestrator.experiments.measures import COLUMNS
 from orchestrator.experiments.targets import FAULT_KEYS
-from orchestrator.settings import Settings
+from orchestrator.runs.settings import Settings
 
 _POINTS_ALL_CHECKED: Final = 256
 

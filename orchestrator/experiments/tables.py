@@ -13,7 +13,7 @@ from orchestrator.experiments.folder import FOLDER_FORMAT, replacing
 from orchestrator.experiments.measures import COLUMNS, STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.sweep import as_word
-from orchestrator.spreadsheet import as_text
+from orchestrator.outputs.spreadsheet import as_text
 
 SHARES: Final = ("detection_rate", "false_accusation_rate")
 MEANS: Final = ("false_accusations", "rounds_to_detection", "error", "relative_error", "rounds", "messages")

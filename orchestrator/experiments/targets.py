@@ -7,11 +7,11 @@ from typing import Any, Final, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from orchestrator.errors import InputError
 from orchestrator.experiments.document import Mistake, Place, check_keys, mistake_of, spelt
-from orchestrator.faults import LINK_KINDS, Fault, place_all
-from orchestrator.inputs.wording import counted
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
+from orchestrator.runs.faults import LINK_KINDS, Fault, place_all
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import counted
 
 _DRAWS_MAX: Final = 100
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.api import execute
-from orchestrator.errors import ClusterError, InputError
 from orchestrator.experiments import measures
 from orchestrator.experiments.measures import Record
 from orchestrator.experiments.targets import Entry, aim_all
-from orchestrator.job import Job, prepare, read_network
-from orchestrator.observer import Observer
-from orchestrator.settings import Settings
+from orchestrator.runs.job import Job, prepare, read_network
+from orchestrator.runs.observer import Observer
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import ClusterError, InputError
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from typing import Final
 
 from node_agent.standalone.address import Address, port_number, split_address
-from orchestrator.errors import InputError
-from orchestrator.inputs import tables
-from orchestrator.inputs.decoding import decode
-from orchestrator.inputs.files import read_file
-from orchestrator.inputs.ledger import Names
-from orchestrator.inputs.numerals import is_number, whole
-from orchestrator.inputs.tables import Table, cell_at
-from orchestrator.inputs.wording import counted, listed, quoted, suggestion
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.text import tables
+from orchestrator.inputs.text.decoding import decode
+from orchestrator.inputs.text.files import read_file
+from orchestrator.inputs.text.numerals import is_number, whole
+from orchestrator.inputs.text.tables import Table, cell_at
+from orchestrator.inputs.values.roster import Names
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import counted, listed, quoted, suggestion
 
 FIRST_PORT: Final = 7400
 """The nodes that a table gives no port get their host's free numbers from this one on."""

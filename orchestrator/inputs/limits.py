@@ -1,6 +1,6 @@
 """How large an input may be. Each limit is checked before the memory that it guards is taken."""
 
-from orchestrator.errors import InputError
+from orchestrator.wording.errors import InputError
 
 FILE_BYTES_MAX = 512 * 2**20
 UNPACKED_BYTES_MAX = 512 * 2**20

@@ -7,7 +7,7 @@ from orchestrator.launchers.join import join
 from orchestrator.launchers.local import local
 from orchestrator.launchers.ray import on_ray
 from orchestrator.launchers.ssh import ssh
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
 
 
 def launch(ledger: Ledger) -> AbstractAsyncContextManager[list[Host]]:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from node_agent.interfaces import is_loopback
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import printable, quoted
 from orchestrator.launchers.host import Host
-from orchestrator.settings import Settings, port_range
+from orchestrator.runs.settings import Settings, port_range
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol.control import Fields
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from node_agent.core.events import Answer
 from node_agent.recorder import Report
-from orchestrator.errors import ClusterError
-from orchestrator.inputs.wording import counted, printable
 from orchestrator.launchers.local import supervisor
+from orchestrator.wording.errors import ClusterError
+from orchestrator.wording.phrases import counted, printable
 from protocol import control
 from protocol.channel import Channel
 from protocol.control import SUPERVISOR, Fields

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from orchestrator.errors import ClusterError
-from orchestrator.inputs.wording import printable
+from orchestrator.wording.errors import ClusterError
+from orchestrator.wording.phrases import printable
 from protocol import control
 from protocol.control import CONTROL_VERSION, PACKAGE_VERSION, Fields
 from protocol.errors import ProtocolError

@@ -5,11 +5,11 @@ import shlex
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import counted, printable
 from orchestrator.launchers.host import Host
 from orchestrator.launchers.lobby import open_lobby
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import counted, printable
 from protocol.errors import ProtocolError, VersionError
 from protocol.invite import Invite
 

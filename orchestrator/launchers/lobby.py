@@ -10,10 +10,10 @@ from typing import Final
 import zmq
 
 from node_agent import interfaces
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.inputs.wording import printable, quoted
 from orchestrator.launchers.host import Host, read_hello, tell_apart
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol.channel import Channel
 from protocol.invite import Invite
 from protocol.rendezvous import Door

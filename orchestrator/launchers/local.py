@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Final
 
 import node_agent
-from orchestrator.errors import ClusterError
 from orchestrator.launchers.host import Host, read_hello
-from orchestrator.ledger import Ledger
+from orchestrator.runs.ledger import Ledger
+from orchestrator.wording.errors import ClusterError
 from protocol.control import Fields
 
 _EXIT_S: Final = 4.0

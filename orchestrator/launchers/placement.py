@@ -6,10 +6,10 @@ from typing import Final
 import networkx as nx
 import numpy as np
 
-from orchestrator.errors import InputError
-from orchestrator.inputs import decoding, files, tables
-from orchestrator.inputs.wording import listed, printable, quoted, suggestion
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.text import decoding, files, tables
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import listed, printable, quoted, suggestion
 
 _SPECTRAL_SIZE_MAX: Final = 1500
 

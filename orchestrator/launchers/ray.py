@@ -11,13 +11,13 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
 from node_agent.interfaces import is_loopback
-from orchestrator.errors import ClusterError
-from orchestrator.inputs.wording import counted, printable
 from orchestrator.launchers import ray_connection
 from orchestrator.launchers.host import Host
 from orchestrator.launchers.lobby import Lobby, open_lobby
-from orchestrator.ledger import Ledger
-from orchestrator.settings import Settings
+from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import ClusterError
+from orchestrator.wording.phrases import counted, printable
 from protocol.control import PACKAGE_VERSION
 
 _T = TypeVar("_T")

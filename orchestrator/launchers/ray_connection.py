@@ -6,8 +6,8 @@ import os
 from typing import Any, Final
 from urllib.parse import urlsplit
 
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.inputs.wording import printable, quoted
+from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol.rendezvous import knock
 
 _KNOCK_S: Final = 10.0

@@ -11,12 +11,12 @@ from collections import deque
 from collections.abc import AsyncIterator
 from typing import Final
 
-from orchestrator.errors import ClusterError, InputError
-from orchestrator.inputs.wording import printable
 from orchestrator.launchers.host import Host, read_hello, tell_apart
 from orchestrator.launchers.local import hang_up
-from orchestrator.ledger import Ledger
-from orchestrator.settings import Settings
+from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import printable
 
 # Whatever the login scripts print comes before this line.
 _MARK: Final = "schatten-supervisor-follows"

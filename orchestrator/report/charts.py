@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu
-from orchestrator.inputs.wording import printable
 from orchestrator.report import series
 from orchestrator.report.placement import place
 from orchestrator.report.series import Floats, Ints, Losses
 from orchestrator.report.words import evidence, subject
-from orchestrator.result import Trace
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent
+from orchestrator.runs.result import Trace
+from orchestrator.wording.phrases import printable
 
 ESTIMATES_MAX: Final = 150_000
 WEIGHTS_MAX: Final = 400_000

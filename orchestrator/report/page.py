@@ -6,14 +6,14 @@ from importlib import resources
 from pathlib import Path
 from typing import Final
 
-from orchestrator.destinations import check_file, replacing
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import printable
+from orchestrator.outputs.destinations import check_file, replacing
 from orchestrator.report import words
 from orchestrator.report.charts import LINKS_DRAWN_MAX, chart_data
-from orchestrator.result import plain
 from orchestrator.runfolder import SavedRun, layout, open_run
-from orchestrator.settings import Settings
+from orchestrator.runs.result import plain
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable
 
 NODES_MAX: Final = 20_000
 _EVENTS_LISTED: Final = 2_000

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial.distance import cdist
 
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 _PIVOTS: Final = 40
 _REFINED_NODES_MAX: Final = 2_000

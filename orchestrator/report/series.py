@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu, weight_matrix
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 from orchestrator.runfolder.layout import StoredEvent
 
 Floats = NDArray[np.float64]

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Final
 
-from orchestrator.inputs.wording import counted
-from orchestrator.result import Verdict
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent, StoredResult
-from orchestrator.settings import Settings, option_name
+from orchestrator.runs.result import Verdict
+from orchestrator.runs.settings import Settings, option_name
+from orchestrator.wording.phrases import counted
 
 _SHOWN: Final = 12
 _AVERAGING_ONLY: Final = ("schedule", "accelerate", "tolerance")

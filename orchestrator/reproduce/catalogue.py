@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import quoted, suggestion
 from orchestrator.reproduce import guards, joint, optimum, overhead, random_graphs, real_networks, stubborn
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.plan import Plan
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import quoted, suggestion
 
 RESULTS: dict[str, Callable[[Plan], Finding]] = {
     "optimum": optimum.reproduce,

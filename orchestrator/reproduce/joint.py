@@ -7,7 +7,7 @@ import numpy as np
 
 from orchestrator.analysis import model
 from orchestrator.analysis.baselines import best_constant, max_degree, metropolis
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 from orchestrator.reproduce import figures, nodes
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.plan import FAMILIES, Plan

@@ -7,8 +7,8 @@ import numpy as np
 
 from orchestrator import api
 from orchestrator.analysis.model import Floats
-from orchestrator.network import Network
-from orchestrator.result import Result, Trace
+from orchestrator.inputs.networks.network import Network
+from orchestrator.runs.result import Result, Trace
 
 THRESHOLD = 1e-3
 HONEST: dict[str, Any] = {"engine": "simulator", "detect": "off"}

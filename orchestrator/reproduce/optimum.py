@@ -3,11 +3,11 @@
 from orchestrator.analysis import model
 from orchestrator.analysis.baselines import fdla
 from orchestrator.analysis.spectrum import mu
-from orchestrator.errors import InputError
 from orchestrator.reproduce import figures
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.plan import Plan
 from orchestrator.reproduce.tables import select, summarise
+from orchestrator.wording.errors import InputError
 
 PROBABILITIES = (0.2, 0.3, 0.4, 0.5)
 EXPONENTS = (2, 4, 8, 16, 32, 64)

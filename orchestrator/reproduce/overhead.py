@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from orchestrator.analysis import model
 from orchestrator.analysis.baselines import max_degree, metropolis
 from orchestrator.analysis.spectrum import weight_matrix
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 from orchestrator.reproduce import figures, nodes
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.joint import failures, outcome

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.inputs import load_network
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 # The paper's text gives no list of the points on its 100-node plots, so these are our choice.
 FAMILIES = {"er": (0.05, 0.1, 0.15, 0.2, 0.3), "rgg": (0.1517, 0.2, 0.25, 0.3, 0.35)}

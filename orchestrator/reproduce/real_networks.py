@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 from orchestrator import api
 from orchestrator.inputs import load_network
-from orchestrator.inputs.objects import BUILT_IN
-from orchestrator.inputs.wording import printable
+from orchestrator.inputs.networks.objects import BUILT_IN
 from orchestrator.reproduce import figures, nodes
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.plan import Plan
 from orchestrator.reproduce.tables import Row
+from orchestrator.wording.phrases import printable
 
 WEIGHT_TOLERANCE = 1e-3
 METHODS: dict[str, dict[str, Any]] = {

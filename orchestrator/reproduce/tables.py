@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from orchestrator.spreadsheet import as_text
+from orchestrator.outputs.spreadsheet import as_text
 
 FORMAT = 1
 

@@ -4,8 +4,8 @@ from typing import Any, Final, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from orchestrator.faults import Fault
-from orchestrator.result import Cycle, Exclusion, Group, Seconds, Status, Verdict
+from orchestrator.runs.faults import Fault
+from orchestrator.runs.result import Cycle, Exclusion, Group, Seconds, Status, Verdict
 
 FORMAT: Final = 1
 KIND: Final = "schatten-run"

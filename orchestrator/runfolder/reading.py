@@ -16,15 +16,15 @@ from pydantic import ValidationError
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import limits
-from orchestrator.inputs.generators import GENERATORS
-from orchestrator.inputs.objects import BUILT_IN
-from orchestrator.inputs.wording import printable
-from orchestrator.network import Network
-from orchestrator.result import Trace
+from orchestrator.inputs.networks.generators import GENERATORS
+from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.networks.objects import BUILT_IN
 from orchestrator.runfolder import layout
 from orchestrator.runfolder.layout import Manifest, StoredEvent, StoredNetwork, StoredResult
+from orchestrator.runs.result import Trace
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable
 
 _DAMAGE = (ValueError, KeyError, TypeError, OverflowError, RecursionError, EOFError, MemoryError)
 

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Final
 
-from orchestrator.errors import InputError
-from orchestrator.faults import KINDS
-from orchestrator.inputs.wording import printable, quoted
-from orchestrator.job import Job, prepare
 from orchestrator.runfolder.layout import KEPT_SETTINGS
 from orchestrator.runfolder.reading import SavedRun
-from orchestrator.settings import Settings, option_name
+from orchestrator.runs.faults import KINDS
+from orchestrator.runs.job import Job, prepare
+from orchestrator.runs.settings import Settings, option_name
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable, quoted
 from protocol.control import PACKAGE_VERSION
 
 _READING_GRAPH: Final = ("radius", "graph_format", "graph_header", "graph_columns", "largest_component")

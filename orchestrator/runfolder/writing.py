@@ -9,17 +9,17 @@ from typing import Any, Final
 
 import numpy as np
 
-from orchestrator import outcome
-from orchestrator.destinations import check_folder, partial_name, replacing
-from orchestrator.errors import InputError
-from orchestrator.inputs.wording import printable
-from orchestrator.job import Job
-from orchestrator.ledger import Ledger
-from orchestrator.observer import Observer, Progress
-from orchestrator.result import HistoryEvent, Result, Trace, plain
+from orchestrator.outputs.destinations import check_folder, partial_name, replacing
 from orchestrator.runfolder import layout
 from orchestrator.runfolder.layout import Manifest
 from orchestrator.runfolder.reading import read_manifest
+from orchestrator.runs import outcome
+from orchestrator.runs.job import Job
+from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.observer import Observer, Progress
+from orchestrator.runs.result import HistoryEvent, Result, Trace, plain
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import printable
 from protocol.control import PACKAGE_VERSION
 
 _CHECKPOINT_S: Final = 1.0

@@ -7,8 +7,8 @@ from statistics import median
 
 from orchestrator import Settings, run
 from orchestrator.engines.simulator import Simulation
-from orchestrator.job import prepare
-from orchestrator.ledger import Ledger
+from orchestrator.runs.job import prepare
+from orchestrator.runs.ledger import Ledger
 from protocol.codec import encode
 from tests.benchmarks.measure import PLAIN, Memory, network, per_round, report
 

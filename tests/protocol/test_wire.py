@@ -6,8 +6,8 @@ import pytest
 
 from orchestrator import Settings
 from orchestrator.engines.simulator import Simulation
-from orchestrator.job import prepare
-from orchestrator.ledger import Ledger
+from orchestrator.runs.job import prepare
+from orchestrator.runs.ledger import Ledger
 from protocol.codec import encode
 from protocol.messages import WIRE_VERSION
 

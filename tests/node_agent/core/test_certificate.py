@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from node_agent.core import rules
 from orchestrator import Settings, run
 from orchestrator.engines.simulator import Simulation
-from orchestrator.job import prepare
-from orchestrator.ledger import Ledger
+from orchestrator.runs.job import prepare
+from orchestrator.runs.ledger import Ledger
 from tests.graphs import random_graph
 from tests.oracle import assert_certified, seeded_values
 

@@ -14,9 +14,9 @@ import tomli_w
 
 from node_agent import connect_blocking
 from node_agent.standalone.address import Address
-from orchestrator.deployment import deploy
-from orchestrator.job import read_network
-from orchestrator.settings import Settings
+from orchestrator.outputs.deployment import deploy
+from orchestrator.runs.job import read_network
+from orchestrator.runs.settings import Settings
 from tests.processes import PATIENCE_S, until
 
 NEVER_S = 600

@@ -7,8 +7,8 @@ from orchestrator.analysis import baselines
 from orchestrator.analysis.barrier import fastest_weights
 from orchestrator.analysis.baselines import best_constant, fdla, max_degree, metropolis
 from orchestrator.analysis.spectrum import mu
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
+from orchestrator.wording.errors import InputError
 from tests.orchestrator.analysis.graphs import REFERENCE_NAMES, reference_network
 
 

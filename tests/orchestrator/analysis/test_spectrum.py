@@ -7,7 +7,7 @@ from orchestrator.analysis import spectrum
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu, weight_matrix
 from orchestrator.inputs import load_network
-from orchestrator.network import Network
+from orchestrator.inputs.networks.network import Network
 
 
 def test_self_weights_complete_each_row_to_one():

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 from node_agent.standalone.config import load_config
-from orchestrator.deployment import deploy
-from orchestrator.errors import InputError
-from orchestrator.settings import Settings
+from orchestrator.outputs.deployment import deploy
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
 
 SCHATTEN = [sys.executable, "-m", "orchestrator"]
 

@@ -3,9 +3,9 @@
 import networkx as nx
 import pytest
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
 from orchestrator.inputs.addresses import load_addresses
+from orchestrator.wording.errors import InputError
 
 
 def read(tmp_path, text, encoding="utf-8"):

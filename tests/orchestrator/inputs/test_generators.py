@@ -5,9 +5,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
-from orchestrator.inputs.draft import parts_of
+from orchestrator.inputs.networks.draft import parts_of
+from orchestrator.wording.errors import InputError
 from tests.orchestrator.inputs.comparing import links, links_in, links_of
 
 

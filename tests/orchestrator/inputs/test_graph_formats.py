@@ -9,8 +9,8 @@ import networkx as nx
 import pytest
 import scipy.io
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
+from orchestrator.wording.errors import InputError
 from tests.orchestrator.inputs.comparing import links, links_in, links_of
 
 NAMES = ["Zoë", "New York", "#tag", "a&b<c>", "O'Neil", "007", "東京", "x,y;z"]

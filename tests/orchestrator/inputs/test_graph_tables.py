@@ -8,8 +8,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
+from orchestrator.wording.errors import InputError
 from tests.orchestrator.inputs.comparing import links, links_in, links_of
 
 ABC = "a-b b-c"

@@ -13,8 +13,8 @@ import pytest
 import scipy.io
 import scipy.spatial  # noqa: F401  (imported here so that the memory it takes is not counted)
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import limits, load_network, load_values
+from orchestrator.wording.errors import InputError
 
 PAIR = load_network("path:2")
 ENTITIES = '<!DOCTYPE graphml [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]>'

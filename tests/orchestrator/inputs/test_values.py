@@ -9,8 +9,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network, load_values
+from orchestrator.wording.errors import InputError
 
 NAMED = load_network(nx.path_graph(["ann", "bob", "cy"]))
 NUMBERED = load_network("path:3")

@@ -8,10 +8,10 @@ import stat
 import pytest
 
 from orchestrator import run, run_async
-from orchestrator.errors import ClusterError
 from orchestrator.launchers import guest as guests
 from orchestrator.launchers.guest import Guest
-from orchestrator.observer import Observer
+from orchestrator.runs.observer import Observer
+from orchestrator.wording.errors import ClusterError
 from protocol.errors import ProtocolError, VersionError
 from protocol.invite import Invite
 from protocol.keys import Keys

@@ -6,9 +6,9 @@ import pytest
 
 from node_agent import interfaces
 from orchestrator import run
-from orchestrator.errors import InputError
 from orchestrator.launchers.ssh import command
-from orchestrator.settings import Settings
+from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
 
 JOIN = {"launcher": "join", "hosts": 2, "invite": "run.invite", "listen": "127.0.0.1"}
 

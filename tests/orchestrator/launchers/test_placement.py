@@ -3,9 +3,9 @@ import itertools
 import networkx as nx
 import pytest
 
-from orchestrator.errors import InputError
 from orchestrator.inputs import load_network
 from orchestrator.launchers import placement
+from orchestrator.wording.errors import InputError
 
 
 def crossing(network, shares):

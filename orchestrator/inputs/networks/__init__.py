@@ -1,0 +1,1 @@
+"""Networks: one module for each format or source."""

@@ -1,0 +1,1 @@
+"""From bytes to text, tables and numbers: what the readers of networks and of values share."""

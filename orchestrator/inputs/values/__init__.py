@@ -1,0 +1,1 @@
+"""Starting values: one module for each source."""

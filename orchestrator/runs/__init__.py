@@ -1,0 +1,1 @@
+"""One run, from its settings through the nodes' reports to its result."""

@@ -1,0 +1,217 @@
+"""The fault plan: read from text or Python, checked against the network, and split among the nodes."""
+
+import importlib
+import math
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Final
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, field_validator
+
+from node_agent.faults import Behaviour
+from node_agent.faults.liars import LIARS
+from node_agent.faults.saboteur import Planned
+from orchestrator.inputs.networks.network import Network
+from orchestrator.wording.errors import InputError
+from orchestrator.wording.phrases import quoted, suggestion
+
+PROCESS_KINDS: Final = ("crash", "freeze", "slow")
+LINK_KINDS: Final = ("cut", "reset", "drop")
+KINDS: Final = (*LIARS, *PROCESS_KINDS, *LINK_KINDS)
+
+_SLOW_S: Final = 0.02
+_DROP_PROBABILITY: Final = 0.2
+_PARAMETER: Final = re.compile(r"(.*):([A-Za-z_]\w*)=([^:]*)", re.DOTALL)
+_ROUND: Final = re.compile(r"(.*)@(-?\d{1,18})", re.DOTALL)
+
+
+class Fault(BaseModel):
+    """One injected fault. `Fault(kind="bias", node="8", round=10)` is `bias:8@10`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    kind: str | type[Behaviour]
+    """A built-in kind, a Behaviour subclass, or the `module.Class` of one."""
+    node: str
+    """A node's name, or `A,B` for a link."""
+    round: int = Field(1, ge=1)
+    duration: int | None = Field(None, ge=1)
+    """In rounds. By default to the end of the run, and one round for `reset`."""
+    probability: float | None = Field(None, gt=0, le=1)
+    """The chance of acting in each round. By default 1, and 0.2 for `drop`."""
+    parameters: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """The kind's own: size, seconds, form, target, or the arguments of a Behaviour."""
+
+    @field_validator("node", mode="before")
+    @classmethod
+    def _as_text(cls, node: Any) -> str:
+        return str(node)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _without_numpy(cls, parameters: Any) -> Any:
+        # pydantic would take a numpy integer for a float.
+        if not isinstance(parameters, dict):
+            return parameters
+        return {
+            name: each.item() if isinstance(each, np.generic) else each for name, each in parameters.items()
+        }
+
+    @field_serializer("kind")
+    def _kind_as_text(self, kind: object) -> str:
+        return self.name
+
+    @property
+    def name(self) -> str:
+        kind = self.kind
+        return kind if isinstance(kind, str) else f"{kind.__module__}.{kind.__qualname__}"
+
+    def __str__(self) -> str:
+        given = {"duration": self.duration, "probability": self.probability, **self.parameters}
+        extras = "".join(f":{name}={value}" for name, value in given.items() if value is not None)
+        return f"{self.name}:{self.node}@{self.round}{extras}"
+
+
+@dataclass(frozen=True)
+class Placed:
+    """A fault with its node, or its link's two ends, found in the network."""
+
+    fault: Fault
+    nodes: tuple[int, ...]
+    planned: tuple[Planned, ...]
+    """For each of `nodes`."""
+
+
+def parse(text: str, network: Network) -> Fault:
+    kind, colon, rest = text.partition(":")
+    if not colon:
+        raise InputError(f"--fault {quoted(text)}: write KIND:NODE[@ROUND], as in stubborn:8@10.")
+    fields: dict[str, Any] = {"parameters": {}}
+    # Names may hold any character, so the end is peeled off only while what is left names no node.
+    while not _is_target(rest, network) and (match := _PARAMETER.fullmatch(rest)):
+        rest, name, value = match.groups()
+        place = fields if name in ("duration", "probability") else fields["parameters"]
+        place[name] = value if name == "target" else _literal(value)
+    match = _ROUND.fullmatch(rest)
+    if match and (_ends(match[1], network) or not _ends(rest, network)):
+        rest, fields["round"] = match.groups()
+    try:
+        return Fault(kind=kind, node=rest, **fields)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"--fault {quoted(text)}: {problem['loc'][0]}: {problem['msg']}.") from None
+
+
+def place_all(faults: Sequence[Fault | str], network: Network, timeout_s: float) -> tuple[Placed, ...]:
+    placed = []
+    for number, given in enumerate(faults):
+        fault = parse(given, network) if isinstance(given, str) else given
+        try:
+            placed.append(_place(number, fault, network, timeout_s))
+        except InputError as error:
+            raise InputError(f"--fault {quoted(given)}: {error}") from None
+    return tuple(placed)
+
+
+def _literal(text: str) -> int | float | str:
+    for kind in (int, float):
+        try:
+            return number if math.isfinite(number := kind(text)) else text
+        except (ValueError, OverflowError):
+            continue
+    return text
+
+
+def _ends(text: str, network: Network) -> list[tuple[int, ...]]:
+    """Every way to read `text` as one node or as two."""
+    numbers = network.numbers
+    found: list[tuple[int, ...]] = [(numbers[text],)] if text in numbers else []
+    for comma in re.finditer(",", text):
+        first, second = text[: comma.start()], text[comma.end() :]
+        found += [
+            (numbers[first], numbers[each])
+            for each in {second, second.lstrip()}
+            if {first, each} <= numbers.keys()
+        ]
+    return found
+
+
+def _is_target(text: str, network: Network) -> bool:
+    """Whether `text` is a node or a link, with or without a round."""
+    match = _ROUND.fullmatch(text)
+    return bool(_ends(text, network) or (match and _ends(match[1], network)))
+
+
+def _node(name: str, network: Network) -> int:
+    if name not in network.numbers:
+        raise InputError(f"there is no node {quoted(name)}.{suggestion(name, network.names)}")
+    return network.numbers[name]
+
+
+def _link(text: str, network: Network) -> tuple[int, ...]:
+    pairs = [ends for ends in _ends(text, network) if len(ends) == 2]
+    links = [(a, b) for a, b in pairs if b in network.neighbours[a]]
+    if len(links) == 1:
+        return links[0]
+    if pairs and not links:
+        raise InputError(f"{quoted(text)} names no link: those two nodes are not neighbours.")
+    if not pairs and text.count(",") == 1:
+        for name in text.split(","):
+            _node(name, network)
+    raise InputError(f"{quoted(text)} names {'more than one' if links else 'no'} link. Write a link as A,B.")
+
+
+def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Placed:
+    kind, parameters = fault.name, dict(fault.parameters)
+    behaviour, seconds = None, 0.0
+    if kind not in PROCESS_KINDS + LINK_KINDS:
+        maker = _behaviour_class(fault.kind)
+        if kind == "accuse" and "target" in parameters:
+            parameters["target"] = _node(str(parameters["target"]), network)
+            if parameters["target"] not in network.neighbours[_node(fault.node, network)]:
+                raise InputError("the target must be a neighbour of the accuser.")
+        try:
+            behaviour = maker(**parameters)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{kind} cannot take these parameters: {error}.") from None
+    else:
+        lag = parameters.pop("seconds", min(_SLOW_S, timeout_s / 20)) if kind == "slow" else 0.0
+        if parameters or (kind in ("crash", "freeze", "cut") and (fault.duration or fault.probability)):
+            raise InputError(f"{kind} takes no {next(iter(parameters), 'duration or probability')}.")
+        if isinstance(lag, str) or lag < 0:
+            raise InputError("seconds must be a number from 0.")
+        seconds = float(lag)
+    nodes = _link(fault.node, network) if kind in LINK_KINDS else (_node(fault.node, network),)
+    duration = fault.duration or (1 if kind == "reset" and not fault.probability else None)
+    probability = fault.probability or (_DROP_PROBABILITY if kind == "drop" else 1.0)
+    others = nodes[::-1] if kind in LINK_KINDS else (-1,)
+    planned = [
+        Planned(number, kind, fault.round, duration, probability, seconds, each, behaviour) for each in others
+    ]
+    return Placed(fault, nodes, tuple(planned))
+
+
+def _behaviour_class(kind: str | type[Behaviour]) -> type[Behaviour]:
+    if not isinstance(kind, str):
+        return kind
+    if kind in LIARS:
+        return LIARS[kind]
+    module, dot, name = kind.rpartition(".")
+    if not (module and dot):
+        raise InputError(
+            f"there is no kind {quoted(kind)}.{suggestion(kind, KINDS)} The kinds: {', '.join(KINDS)}."
+        )
+    sys.path.append(str(Path.cwd()))
+    try:
+        found = getattr(importlib.import_module(module), name)
+    except Exception as error:
+        raise InputError(f"cannot load {quoted(kind)}: {error!r}.") from None
+    finally:
+        sys.path.pop()
+    if not (isinstance(found, type) and issubclass(found, Behaviour)):
+        raise InputError(f"{quoted(kind)} is not a subclass of node_agent.faults.Behaviour.")
+    return found

@@ -1,0 +1,193 @@
+"""All that the nodes have reported, and whether the run is over."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, Final
+
+import numpy as np
+
+from node_agent.conduct import Injection
+from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
+from node_agent.core.watch import SILENT
+from node_agent.recorder import Report, Rest
+from orchestrator.runs.job import Job
+from orchestrator.runs.observer import Observer, Progress
+from orchestrator.runs.result import ByName, Exclusion, HistoryEvent
+
+_PROGRESS_S: Final = 0.1
+
+
+class Ledger:
+    def __init__(self, job: Job, observers: Sequence[Observer]) -> None:
+        self.job, self._observers = job, observers
+        self._names = job.network.names
+        self.pids: ByName[int] = ByName()
+        self.rounds = [0] * job.network.size
+        self.messages = [0] * job.network.size
+        self.refused: dict[int, Mapping[str, int]] = {}
+        self.rests: dict[int, Rest] = {}
+        self.gone: set[int] = set()
+        """Dead, or on a lost host."""
+        self.stopped: set[int] = set()
+        self.answers: dict[int, dict[int, Answer]] = defaultdict(dict)
+        """By node, then cycle."""
+        self.accusations: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
+        """By accused, then accuser: the round and the check."""
+        self.fired: dict[int, int] = {}
+        """By number of the fault: the round."""
+        self.history: list[HistoryEvent] = []
+        self.estimate_samples: dict[int, list[tuple[int, float]]] = defaultdict(list)
+        self.weight_samples: dict[int, list[tuple[int, tuple[int, ...], tuple[float, ...]]]] = defaultdict(
+            list
+        )
+        self._dropped_by: dict[int, set[int]] = defaultdict(set)
+        self._announced: set[Any] = set()
+        self._last_answer: dict[int, Answer] = {}
+        self._shown = (0, 0.0)
+        self.began = self.launched = self.finished = time.perf_counter()
+
+    def note(self, text: str) -> None:
+        for observer in self._observers:
+            observer.note(text)
+
+    def start(self, pids: Mapping[int, int]) -> None:
+        self.pids = ByName({self._names[node]: pids[node] for node in sorted(pids)})
+        for observer in self._observers:
+            observer.started(self.pids)
+        self.launched = self.finished = time.perf_counter()
+
+    def take(self, node: int, report: Report) -> None:
+        self.rounds[node], self.messages[node] = report.round, report.messages
+        self.finished = now = time.perf_counter()
+        if report.rest:
+            self.rests[node] = report.rest
+        else:
+            self.rests.pop(node, None)
+        if self.job.tracing:
+            self.estimate_samples[node] += report.estimates
+            self.weight_samples[node] += report.weights
+        for event in report.events:
+            self._take_event(node, event)
+        if report.round > self._shown[0] and now > self._shown[1] + _PROGRESS_S:
+            self._shown = report.round, now
+            for observer in self._observers:
+                observer.progress(Progress(report.round, report.cycle, report.error))
+
+    def _take_event(self, node: int, event: Event | Injection) -> None:
+        match event:
+            case Answer():
+                # Equal answers share their vectors, or many cycles on many nodes would fill the memory.
+                last = self._last_answer.get(event.cycle)
+                shared = last if last and same_answer(last, event) else event
+                self._last_answer[event.cycle] = self.answers[node][event.cycle] = shared
+            case Injection():
+                self.fired[event.fault] = min(event.round, self.fired.get(event.fault, event.round))
+                fault = self.job.faults[event.fault].fault
+                fields = {"kind": fault.name, "node": fault.node, "fault": str(fault)}
+                self._announce(("injection", event.fault), "injection", event.round, fields)
+            case Detection():
+                self._accuse(node, event.accuser, event.accused, event.round, event.check, event[4:])
+            case Hearsay():
+                self._accuse(node, event.accuser, event.accused, event.round - 1, event.check, None)
+            case Fallback():
+                self._announce(event, "fallback", event.round, {"cause": event.cause, "remedy": event.remedy})
+
+    def _accuse(
+        self, node: int, accuser: int, accused: int, round_: int, check: str, seen: Sequence[Any] | None
+    ) -> None:
+        self._dropped_by[accused].add(node)
+        known = self.accusations[accused].get(accuser)
+        if seen or known is None or known[0] > round_:
+            self.accusations[accused][accuser] = round_, check
+        if seen:
+            self.announce_detection(accuser, accused, seen)
+        # Whether a live node or only its links fell silent is left to the end of the run, when all have
+        # reported.
+        if self._dropped_by[accused].issuperset(self.job.network.neighbours[accused]) and (
+            self.is_out(accused) or self.exclusion(accused).reason != SILENT
+        ):
+            self.announce_exclusion(accused)
+
+    def announce_detection(self, accuser: int, accused: int, seen: Sequence[Any] = (None, None)) -> None:
+        round_, check = self.accusations[accused][accuser]
+        names = {"accuser": self._names[accuser], "accused": self._names[accused]}
+        fields = {**names, "check": check, "expected": seen[0], "received": seen[1]}
+        self._announce(("detection", accuser, accused), "detection", round_, fields)
+
+    def announce_exclusion(self, node: int) -> None:
+        exclusion = self.exclusion(node)
+        fields = {"node": exclusion.node, "reason": exclusion.reason, "by": exclusion.by}
+        self._announce(("exclusion", node), "exclusion", exclusion.round, fields)
+
+    def _announce(self, key: object, kind: str, round_: int, fields: Mapping[str, Any]) -> None:
+        if key not in self._announced:
+            self._announced.add(key)
+            event = {"type": kind, "round": round_, **fields}
+            self.history.append(event)
+            for observer in self._observers:
+                observer.event(event)
+
+    def exclusion(self, node: int) -> Exclusion:
+        """A liar is out from its first detection, a silent node from the cut of its last link."""
+        accusations = self.accusations.get(node, {})
+        lies = {accuser: found for accuser, found in accusations.items() if found[1] != SILENT}
+        if lies:
+            round_ = min(lies.values())[0]
+            checks = Counter(check for at, check in sorted(lies.values()) if at == round_)
+            reason = checks.most_common(1)[0][0]
+        else:
+            round_, reason = max(accusations.values(), default=(self.rounds[node] + 1, SILENT))
+        return Exclusion(
+            self._names[node], round_, reason, [self._names[each] for each in sorted(lies or accusations)]
+        )
+
+    def is_blamed(self, node: int) -> bool:
+        """Silence that both ends of a link report is the link's fault, and neither's own."""
+        return any(
+            check != SILENT or node not in self.accusations.get(accuser, {})
+            for accuser, (_, check) in self.accusations.get(node, {}).items()
+        )
+
+    def is_out(self, node: int) -> bool:
+        return node in self.gone or node in self.stopped
+
+    def may_come_back(self) -> bool:
+        """Whether someone has stopped a node that no neighbour has given up on, as in a paused machine."""
+        frozen = {
+            self.job.faults[fault].nodes[0]
+            for fault in self.fired
+            if self.job.faults[fault].fault.name == "freeze"
+        }
+        return any(not self.accusations.get(node) for node in self.stopped - self.gone - frozen)
+
+    def all_rest(self) -> bool:
+        return len(self.rests) + len(self.gone) + len(self.stopped) >= len(self.rounds) and all(
+            node in self.rests or self.is_out(node) for node in range(len(self.rounds))
+        )
+
+    def unsettled(self) -> list[int] | None:
+        """None while a node works. Otherwise the resting nodes that count on a link that is lost.
+
+        A fault in the last rounds leaves such nodes behind, and they must be woken. The run is over when
+        there is none: a node sends again only after a neighbour does, and all rest after the same round.
+        """
+        if not self.all_rest():
+            return None
+        return [
+            node
+            for node, rest in self.rests.items()
+            if not (self.is_out(node) or rest.halted)
+            and any(self._has_left(each, node) for each in rest.links)
+        ]
+
+    def _has_left(self, neighbour: int, node: int) -> bool:
+        if self.is_out(neighbour):
+            return True
+        return self.rounds[neighbour] > self.rounds[node] or node not in self.rests[neighbour].links
+
+
+def same_answer(one: Answer, other: Answer) -> bool:
+    return one is other or (
+        one[:3] == other[:3] and all(map(np.array_equal, one[3:6], other[3:6]))  # type: ignore[arg-type]
+    )

@@ -1,0 +1,203 @@
+"""From the ledger to the result: who is left, in which groups, and what they agreed on."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from node_agent.core.events import Answer
+from orchestrator.analysis.spectrum import mu
+from orchestrator.inputs.networks.network import Network
+from orchestrator.runs import verdict
+from orchestrator.runs.ledger import Ledger, same_answer
+from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status, Trace
+from orchestrator.wording.errors import ClusterError
+
+_EVENT_ORDER = ("injection", "detection", "exclusion", "fallback")
+
+_LinkWeights = dict[tuple[int, int], float | None]
+
+
+def conclude(ledger: Ledger) -> Result:
+    job, names = ledger.job, ledger.job.network.names
+    excluded = _excluded(ledger)
+    for accused, accusers in list(ledger.accusations.items()):
+        for accuser in accusers:
+            ledger.announce_detection(accuser, accused)
+    for node in excluded:
+        ledger.announce_exclusion(node)
+    survivors = sorted(set(range(len(names))) - set(excluded))
+    if not survivors:
+        raise ClusterError("Every node process died or stopped, so there is no answer.")
+    links = _live_links(ledger, survivors)
+    groups = _groups(len(names), survivors, links)
+    last = {node: _last_answer(ledger, node) for node in survivors}
+    status, reason = _status(ledger, groups, last)
+    certified = status in ("converged", "partitioned")
+    estimates = {node: ledger.rests[node].estimate for node in survivors}
+    whole = last[survivors[0]] if status == "converged" else None
+    described = []
+    for group in groups:
+        answer = last[group[0]]
+        agreed = certified and answer.mean is not None
+        bounds = (answer.low, answer.high) if agreed else None
+        described.append(Group([names[node] for node in group], answer.mean if agreed else None, bounds))
+    return _result(
+        ledger,
+        status=status,
+        reason=reason,
+        mean=whole and whole.mean,
+        bounds=described[0].bounds if whole else None,
+        rounds=max(ledger.rounds[node] for node in survivors),
+        mu=_mu(job.network, groups, links),
+        estimates=ByName(
+            {
+                names[node]: last[node].mean if certified else estimates[node]
+                for node in survivors
+                if job.rules.cycles
+            }
+        ),
+        weights=[(names[i], names[j], weight) for (i, j), weight in links.items() if weight is not None],
+        excluded=sorted((ledger.exclusion(node) for node in excluded), key=lambda each: each.round),
+        groups=described if job.rules.cycles else [],
+        cycles=_cycles(ledger, groups, certified),
+        verdict=verdict.judge(ledger, excluded, groups, last) if job.faults else None,
+    )
+
+
+def interrupted(ledger: Ledger, reason: str) -> Result:
+    """What is known of a run that did not end by itself."""
+    blank: dict[str, Any] = dict.fromkeys(("mean", "bounds", "mu", "verdict"))
+    empty: dict[str, Any] = {name: [] for name in ("weights", "groups", "cycles")}
+    exclusions = [each for each in ledger.history if each["type"] == "exclusion"]
+    empty["excluded"] = [
+        Exclusion(each["node"], each["round"], each["reason"], each["by"]) for each in exclusions
+    ]
+    rounds = max(ledger.rounds)
+    return _result(
+        ledger, status="interrupted", reason=reason, rounds=rounds, estimates=ByName(), **blank, **empty
+    )
+
+
+def _result(ledger: Ledger, **fields: Any) -> Result:
+    job = ledger.job
+    return Result(
+        nodes=job.network.size,
+        links=len(job.network.links),
+        messages=sum(ledger.messages),
+        seconds=Seconds(ledger.launched - ledger.began, ledger.finished - ledger.launched),
+        pids=ledger.pids,
+        refused=dict(sum(map(Counter, ledger.refused.values()), Counter[str]())),
+        notes=list(job.notes),
+        averaged=job.rules.cycles != 0,
+        names=job.network.names,
+        events=sorted(
+            ledger.history, key=lambda each: (each["round"], _EVENT_ORDER.index(each["type"]), str(each))
+        ),
+        trace=_trace(ledger) if job.tracing else None,
+        **fields,
+    )
+
+
+def _excluded(ledger: Ledger) -> list[int]:
+    """The dead, and the blamed that have no link left."""
+    nodes = range(ledger.job.network.size)
+    out = [node for node in nodes if ledger.is_out(node)]
+    alive = [node for node in nodes if not ledger.is_out(node)]
+    cut_off = [node for node in alive if ledger.is_blamed(node) and not ledger.rests[node].links]
+    if len(cut_off) == len(alive):
+        # Silence proves nothing against either end, so it cannot exclude everyone.
+        cut_off = [node for node in cut_off if ledger.exclusion(node).reason != "silent"]
+    return sorted(out + cut_off)
+
+
+def _live_links(ledger: Ledger, survivors: list[int]) -> _LinkWeights:
+    kept = {node: set(ledger.rests[node].links) for node in survivors}
+    links: _LinkWeights = {}
+    for node in survivors:
+        rest = ledger.rests[node]
+        for at, neighbour in enumerate(rest.links):
+            if node < neighbour and node in kept.get(neighbour, ()):
+                links[node, neighbour] = rest.weights[at] if rest.weights else None
+    return links
+
+
+def _groups(size: int, survivors: list[int], links: _LinkWeights) -> list[list[int]]:
+    """Largest first."""
+    ends = np.array(list(links), np.int64).reshape(-1, 2)
+    _, labels = csgraph.connected_components(
+        sparse.coo_array((np.ones(len(ends)), ends.T), (size, size)), False
+    )
+    groups: dict[int, list[int]] = {}
+    for node in survivors:
+        groups.setdefault(labels[node], []).append(node)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _last_answer(ledger: Ledger, node: int) -> Answer:
+    return max(ledger.answers[node].values(), key=lambda answer: (answer.round, answer.cycle))
+
+
+def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) -> tuple[Status, str | None]:
+    for answer in last.values():
+        if answer.status != "converged":
+            return answer.status, answer.reason
+    for group in groups:
+        if not all(same_answer(last[node], last[group[0]]) for node in group):
+            return "diverged", "the nodes stopped with different answers"
+        if ledger.job.faults and not verdict.holds_honest_mean(ledger.job, group, last[group[0]]):
+            return "diverged", "the nodes agreed, but not on their mean: a lie went undetected"
+    return (
+        ("converged", None)
+        if len(groups) == 1
+        else ("partitioned", f"the nodes fell into {len(groups)} groups")
+    )
+
+
+def _cycles(ledger: Ledger, groups: list[list[int]], certified: bool) -> list[Cycle]:
+    if not ledger.job.rules.cycles:
+        return []
+    last = _last_answer(ledger, groups[0][0])
+    answers, cycles, ended = ledger.answers[groups[0][0]], [], 0
+    for cycle in range(last.cycle + 1):
+        answer = answers[cycle]
+        others = [ledger.answers[group[0]].get(cycle) for group in groups]
+        agreed = all(other and same_answer(other, answer) for other in others)
+        trusted = certified if cycle == last.cycle else verdict.was_sound(ledger, answer)
+        cycles.append(Cycle(answer.round - ended, answer.mean if agreed and trusted else None))
+        ended = answer.round
+    return cycles
+
+
+def _mu(network: Network, groups: list[list[int]], links: _LinkWeights) -> float | None:
+    """The slowest group's."""
+    if None in links.values():
+        return None
+    ends, weights = np.array(list(links), np.int64).reshape(-1, 2), np.array(list(links.values()), np.float64)
+    slowest = 0.0
+    for group in (each for each in groups if len(each) > 1):
+        inside = np.isin(ends[:, 0], group)
+        part = Network(tuple(network.names[node] for node in group), np.searchsorted(group, ends[inside]))
+        slowest = max(slowest, mu(part, weights[inside]))
+    return slowest
+
+
+def _trace(ledger: Ledger) -> Trace:
+    network = ledger.job.network
+    rounds = sorted({round_ for samples in ledger.estimate_samples.values() for round_, _ in samples})
+    rows = {round_: row for row, round_ in enumerate(rounds)}
+    estimates = np.full((len(rounds), network.size), np.nan)
+    for node, samples in ledger.estimate_samples.items():
+        estimates[[rows[round_] for round_, _ in samples], node] = [estimate for _, estimate in samples]
+    weight_rounds = sorted({sample[0] for each in ledger.weight_samples.values() for sample in each})
+    rows = {round_: row for row, round_ in enumerate(weight_rounds)}
+    columns = {(i, j): column for column, (i, j) in enumerate(network.links.tolist())}
+    weights = np.full((len(weight_rounds), len(columns)), np.nan)
+    for node, weight_samples in ledger.weight_samples.items():
+        for round_, links, link_weights in weight_samples:
+            weights[rows[round_], [columns[min(node, each), max(node, each)] for each in links]] = (
+                link_weights
+            )
+    return Trace(np.array(rounds, np.int64), estimates, np.array(weight_rounds, np.int64), weights)

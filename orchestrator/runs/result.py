@@ -1,0 +1,164 @@
+"""What a run returns. docs/python.md explains each field."""
+
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, Final, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_agent.core.arithmetic import Value
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+RESULT_FORMAT: Final = 1
+
+Status = Literal["converged", "partitioned", "diverged", "max-rounds", "interrupted"]
+HistoryEvent = dict[str, Any]
+"""An entry of the history: a "type", a "round", and the fields that docs/faults.md lists."""
+
+_T = TypeVar("_T")
+
+
+class ByName(dict[str, _T]):
+    """Keyed by node name. A graph's own node objects work as keys too."""
+
+    def __missing__(self, key: object) -> _T:
+        if isinstance(key, str):
+            raise KeyError(key)
+        return self[str(key)]
+
+
+class _Record:
+    """Fields can be read as attributes, or by name as in the JSON."""
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in vars(self):
+            raise KeyError(name)
+        return getattr(self, name)
+
+
+@dataclass(frozen=True)
+class Exclusion(_Record):
+    node: str
+    round: int
+    reason: str
+    by: list[str]
+
+
+@dataclass(frozen=True)
+class Group(_Record):
+    nodes: list[str]
+    mean: Value | None
+    bounds: tuple[Value, Value] | None
+
+
+@dataclass(frozen=True)
+class Cycle(_Record):
+    rounds: int
+    mean: Value | None
+
+
+@dataclass(frozen=True)
+class Seconds(_Record):
+    startup: float
+    rounds: float
+
+
+@dataclass(frozen=True)
+class Catch(_Record):
+    node: str
+    fault: str
+    injected: int
+    detected: int
+    rounds: int
+    """From the first false or missing message to the first detection."""
+
+
+@dataclass(frozen=True)
+class Verdict(_Record):
+    """The run held against its fault plan."""
+
+    caught: list[Catch]
+    missed: list[str]
+    harmless: list[str]
+    never_fired: list[str]
+    falsely_accused: list[str]
+    error: float | None
+    """The largest distance of a survivor's estimate from the honest mean of its group."""
+    relative_error: float | None
+    """The same, as a fraction of the range of all starting values."""
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Samples by round; round 0 is the start. NaN where a node had no estimate, or a link no weight."""
+
+    rounds: NDArray[np.int64]
+    estimates: NDArray[np.float64]
+    """Shape (len(rounds), nodes). Of a vector, the first component."""
+    weight_rounds: NDArray[np.int64]
+    weights: NDArray[np.float64]
+    """Shape (len(weight_rounds), links), in the order of the network's links."""
+
+
+_ABOUT_VALUES: Final = ("mean", "bounds", "estimates", "groups", "cycles")
+_NOT_IN_JSON: Final = ("averaged", "names", "events", "trace")
+
+
+@dataclass(frozen=True, eq=False)
+class Result(_Record):
+    status: Status
+    reason: str | None
+    nodes: int
+    links: int
+    mean: Value | None
+    bounds: tuple[Value, Value] | None
+    rounds: int
+    messages: int
+    seconds: Seconds
+    mu: float | None
+    estimates: ByName[Value] = field(repr=False)
+    weights: list[tuple[str, str, float]] = field(repr=False)
+    pids: ByName[int] = field(repr=False)
+    excluded: list[Exclusion]
+    groups: list[Group] = field(repr=False)
+    cycles: list[Cycle] = field(repr=False)
+    verdict: Verdict | None
+    refused: dict[str, int]
+    notes: list[str]
+    averaged: bool = field(repr=False)
+    """False if the nodes only selected weights."""
+    names: tuple[str, ...] = field(repr=False)
+    events: list[HistoryEvent] = field(repr=False)
+    trace: Trace | None = field(repr=False)
+    format: int = RESULT_FORMAT
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain data for `json.dumps`, with no NaN or infinity."""
+        left_out = _NOT_IN_JSON if self.averaged else _NOT_IN_JSON + _ABOUT_VALUES
+        kept = {each.name: plain(self[each.name]) for each in fields(self) if each.name not in left_out}
+        return {"format": self.format, **kept}
+
+    def matrix(self) -> "tuple[sparse.csr_array, tuple[str, ...]]":
+        """W, and the node of each of its rows. An excluded node's row is that of the identity."""
+        from orchestrator.analysis.spectrum import weight_matrix
+        from orchestrator.inputs.networks.network import Network
+
+        numbers = {name: number for number, name in enumerate(self.names)}
+        links = np.array([(numbers[a], numbers[b]) for a, b, _ in self.weights], np.int64).reshape(-1, 2)
+        weights = np.array([weight for _, _, weight in self.weights], np.float64)
+        return weight_matrix(Network(self.names, links), weights), self.names
+
+
+def plain(value: Any) -> Any:
+    """`value` as lists, dicts and finite numbers."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
+    if is_dataclass(value):
+        return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(each) for each in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,126 @@
+"""The run held against its fault plan. Only here does the orchestrator look at the starting values."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_agent.core.arithmetic import Value
+from node_agent.core.events import Answer
+from node_agent.core.watch import SILENT
+from orchestrator.runs.faults import LINK_KINDS, PROCESS_KINDS
+from orchestrator.runs.job import Job
+from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.result import Catch, Verdict
+
+# These may pass without anyone being excluded, and then no harm is done.
+_MAY_PASS = ("forge-gradient", "slow", *LINK_KINDS)
+
+
+def honest_mean(job: Job, group: Sequence[int], cycle: int) -> NDArray[np.float64]:
+    """Within a few units in the last place, whatever cancels."""
+    values = job.values[cycle, list(group)]
+    shrink = 2.0 ** -len(group).bit_length() if np.abs(values).max() > 1e290 else 1.0
+    return np.array([math.fsum(column) / len(group) / shrink for column in (values * shrink).T.tolist()])
+
+
+def holds_honest_mean(job: Job, group: Sequence[int], answer: Answer) -> bool:
+    if answer.mean is None:
+        return True
+    mean = honest_mean(job, group, answer.cycle)
+    slack = 2 * np.spacing(np.abs(mean))
+    return bool(np.all((answer.low <= mean + slack) & (mean - slack <= answer.high)))
+
+
+def was_sound(ledger: Ledger, answer: Answer) -> bool:
+    """Whether an earlier cycle's answer is the mean of the nodes that then took part."""
+    job = ledger.job
+    if not job.faults:
+        return True
+    # Those that finished the cycle in the same round, and those that a fault stopped from saying so.
+    present = [
+        node
+        for node in range(job.network.size)
+        if (own := ledger.answers[node].get(answer.cycle)) and own.round == answer.round
+    ]
+    late = [
+        node for node in ledger.accusations if ledger.exclusion(node).round >= answer.round - job.network.size
+    ]
+    return any(holds_honest_mean(job, group, answer) for group in (present, sorted({*present, *late})))
+
+
+def judge(
+    ledger: Ledger, excluded: Sequence[int], groups: Sequence[Sequence[int]], last: Mapping[int, Answer]
+) -> Verdict:
+    job, names = ledger.job, ledger.job.network.names
+    caught, never_fired = [], []
+    missed: list[str] = []
+    harmless: list[str] = []
+    liars, silent, cut = set(), ledger.gone | ledger.stopped, set()
+    for number, placed in enumerate(job.faults):
+        kind, node, fired = placed.fault.name, placed.nodes[0], ledger.fired.get(number)
+        if fired is None:
+            never_fired.append(str(placed.fault))
+            continue
+        if kind == "cut":
+            cut |= {placed.nodes, placed.nodes[::-1]}
+        elif kind == "slow" and placed.planned[0].seconds >= job.settings.timeout:
+            silent.add(node)
+        elif kind not in PROCESS_KINDS + LINK_KINDS:
+            liars.add(node)
+        if kind not in LINK_KINDS and node in excluded and (node in silent or node in liars):
+            rounds = [round_ for round_, _ in ledger.accusations.get(node, {}).values() if round_ >= fired]
+            detected = min(rounds, default=fired)
+            caught.append(Catch(names[node], str(placed.fault), fired, detected, detected - fired))
+        else:
+            (harmless if kind in _MAY_PASS else missed).append(str(placed.fault))
+    falsely_accused = [
+        names[accused]
+        for accused, accusers in sorted(ledger.accusations.items())
+        if accused not in liars
+        and any(
+            check != SILENT or not (accused in silent or (accuser, accused) in cut)
+            for accuser, (_, check) in accusers.items()
+        )
+    ]
+    return Verdict(
+        caught, missed, harmless, never_fired, falsely_accused, *_errors(ledger, groups, last, liars)
+    )
+
+
+def _errors(
+    ledger: Ledger, groups: Sequence[Sequence[int]], last: Mapping[int, Answer], liars: set[int]
+) -> tuple[float | None, float | None]:
+    job, samples = ledger.job, []
+    for group in groups if job.rules.cycles else ():
+        honest = [node for node in group if node not in liars]
+        cycle = last[group[0]].cycle
+        # A liar that was rightly left in, as harmless, has its value counted like any other.
+        counted = (
+            group
+            if holds_honest_mean(job, group, last[group[0]]) and last[group[0]].mean is not None
+            else honest
+        )
+        samples.append((counted, cycle, [ledger.rests[node].estimate for node in honest]))
+    return worst_errors(job, samples)
+
+
+def worst_errors(
+    job: Job, groups: Iterable[tuple[Sequence[int], int, Sequence[Value | None]]]
+) -> tuple[float | None, float | None]:
+    """How far estimates are from their mean: absolutely, and as a share of the values' range.
+
+    Each of `groups` is the nodes whose mean counts, the cycle, and the estimates.
+    """
+    errors = []
+    for counted, cycle, estimates in groups:
+        if known := [np.ravel(each) for each in estimates if each is not None]:
+            with np.errstate(all="ignore"):
+                distance = np.abs(np.array(known) - honest_mean(job, counted, cycle)).max(0)
+                span = np.ptp(job.values[cycle], axis=0)
+                errors.append((distance.max(), (distance / np.where(span > 0, span, 1)).max()))
+    if not errors:
+        return None, None
+    error, relative = np.max(errors, axis=0).tolist()
+    return error, relative

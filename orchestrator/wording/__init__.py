@@ -1,0 +1,1 @@
+"""What the user is told: the errors, and the phrases that messages are made of."""
