@@ -5,6 +5,7 @@ COPY pyproject.toml hatch_build.py README.md /source/
 COPY protocol /source/protocol
 COPY node_agent /source/node_agent
 COPY orchestrator /source/orchestrator
+COPY schatten /source/schatten
 RUN pip wheel --no-deps --wheel-dir /wheel /source
 
 FROM python:3.12-slim
