@@ -6,13 +6,14 @@ import os
 import threading
 from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from orchestrator.engines.processes import run_processes
 from orchestrator.engines.simulator import Simulation
 from orchestrator.runfolder import RunFolder, is_run_folder, open_run, prepare_again
 from orchestrator.runs import outcome
 from orchestrator.runs.job import Job, prepare
+from orchestrator.runs.keywords import RunKeywords, WeightsKeywords
 from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.observer import Observer
 from orchestrator.runs.result import Result
@@ -20,7 +21,7 @@ from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import ClusterError, InputError
 
 
-def run(graph: Any, values: Any = None, **options: Any) -> Result:
+def run(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Result:
     """Average `values` over `graph`, with one process for each node.
 
     `graph` is a networkx graph, a path, a built-in name, a generator, or a run folder to repeat. `values` is
@@ -31,12 +32,12 @@ def run(graph: Any, values: Any = None, **options: Any) -> Result:
     return execute(*request(graph, values, options, averaging=True))
 
 
-async def run_async(graph: Any, values: Any = None, **options: Any) -> Result:
+async def run_async(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Result:
     """`run` for asyncio programs. Cancelling it ends the cluster."""
     return await execute_async(*await asyncio.to_thread(request, graph, values, options, averaging=True))
 
 
-def weights(graph: Any, **options: Any) -> Result:
+def weights(graph: Any, **options: Unpack[WeightsKeywords]) -> Result:
     """Let the nodes only select their link weights. `result.matrix()` gives W."""
     return execute(*request(graph, None, options, averaging=False))
 
@@ -76,7 +77,7 @@ def graph_label(graph: Any) -> str:
 def _observers(given: Any) -> list[Observer]:
     observers = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(each, Observer) for each in observers):
-        raise InputError("observers must be instances of orchestrator.Observer.")
+        raise InputError("observers must be instances of schatten.Observer.")
     return observers
 
 

@@ -8,8 +8,8 @@ each link, where a general interior-point solver would have one for each entry o
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import linalg
 
 from orchestrator.analysis.spectrum import mu, weight_matrix
 from orchestrator.inputs.networks.network import Network
@@ -28,7 +28,7 @@ def fastest_weights(network: Network, start: Floats) -> tuple[Floats, float]:
     for _ in range(NEWTON_STEPS_MAX):
         try:
             direction, decrement = _newton(network, point, pressure)
-        except linalg.LinAlgError:
+        except np.linalg.LinAlgError:
             break
         if decrement < 0.1:
             best, gap = point[:-1], 2 * network.size / pressure
@@ -74,5 +74,5 @@ def _newton(network: Network, point: Floats, pressure: float) -> tuple[Floats, f
         # Only the upper triangle is read.
         hessian[:-1, -1] += sign * (across**2).sum(axis=0)
         hessian[-1, -1] += (inverse**2).sum()
-    direction: Floats = -linalg.cho_solve(linalg.cho_factor(hessian, lower=False), gradient)
+    direction: Floats = -scipy.linalg.cho_solve(scipy.linalg.cho_factor(hessian, lower=False), gradient)
     return direction, float(-gradient @ direction)

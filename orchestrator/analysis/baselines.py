@@ -4,8 +4,8 @@ import contextlib
 import warnings
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import sparse
 
 from orchestrator.analysis.barrier import fastest_weights
 from orchestrator.analysis.spectrum import laplacian_range
@@ -56,7 +56,7 @@ def fdla(network: Network) -> NDArray[np.float64]:
 
     i, j = network.links.T
     cells = np.concatenate([i * size + i, j * size + j, i * size + j, j * size + i])
-    to_laplacian = sparse.csc_array(
+    to_laplacian = scipy.sparse.csc_array(
         (np.repeat([1.0, 1.0, -1.0, -1.0], count), (cells, np.tile(np.arange(count), 4))),
         shape=(size * size, count),
     )

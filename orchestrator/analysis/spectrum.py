@@ -4,10 +4,11 @@ Link weights are always a float64 array in the order of `network.links`.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+import scipy  # Its parts load on first use, and a small network needs none.
 from numpy.typing import NDArray
-from scipy import linalg, sparse
 
 from orchestrator.inputs.networks.network import Network
 
@@ -16,20 +17,26 @@ LANCZOS_STEPS_MAX = 30_000
 """After k steps the error is of the order of 1/k² however small the gap, so about 1e-9 here."""
 
 
-def laplacian(network: Network, weights: NDArray[np.float64]) -> sparse.csr_array:
+def laplacian(network: Network, weights: NDArray[np.float64]) -> "scipy.sparse.csr_array":
     """The weighted Laplacian L, so that W = I − L."""
+    return scipy.sparse.csr_array(_laplacian_entries(network, weights), shape=(network.size, network.size))
+
+
+def _laplacian_entries(
+    network: Network, weights: NDArray[np.float64]
+) -> tuple[NDArray[Any], tuple[NDArray[Any], ...]]:
     size = network.size
     i, j = network.links.T
     nodes = np.arange(size)
     diagonal = np.bincount(i, weights, size) + np.bincount(j, weights, size)
     entries = np.concatenate([-weights, -weights, diagonal])
     places = np.concatenate([i, j, nodes]), np.concatenate([j, i, nodes])
-    return sparse.csr_array((entries, places), shape=(size, size))
+    return entries, places
 
 
-def weight_matrix(network: Network, weights: NDArray[np.float64]) -> sparse.csr_array:
+def weight_matrix(network: Network, weights: NDArray[np.float64]) -> "scipy.sparse.csr_array":
     """The symmetric W with these link weights and the self-weights that make each row sum to 1."""
-    return sparse.eye_array(network.size, format="csr") - laplacian(network, weights)
+    return scipy.sparse.eye_array(network.size, format="csr") - laplacian(network, weights)
 
 
 def mu(network: Network, weights: NDArray[np.float64]) -> float:
@@ -47,16 +54,18 @@ def mu(network: Network, weights: NDArray[np.float64]) -> float:
 
 def laplacian_range(network: Network, weights: NDArray[np.float64]) -> tuple[float, float]:
     """The smallest and largest eigenvalue of L among vectors that sum to zero. Needs two nodes or more."""
-    matrix = laplacian(network, weights)
     if network.size > DENSE_NODES_MAX:
-        return _lanczos_range(matrix)
+        return _lanczos_range(laplacian(network, weights))
+    entries, places = _laplacian_entries(network, weights)
+    matrix = np.zeros((network.size, network.size))
+    matrix[places] = entries
     # The mean of the wanted eigenvalues lies between them, so the all-ones vector can be parked there.
     parked = matrix.trace() / (network.size - 1)
-    values = np.linalg.eigvalsh(matrix.toarray() + parked / network.size)
+    values = np.linalg.eigvalsh(matrix + parked / network.size)
     return float(values[0]), float(values[-1])
 
 
-def _lanczos_range(matrix: sparse.csr_array) -> tuple[float, float]:
+def _lanczos_range(matrix: "scipy.sparse.csr_array") -> tuple[float, float]:
     """Both ends of the spectrum by the plain three-term recurrence.
 
     ARPACK's restarts stall on the tiny gaps of long paths, and shift-invert fills in on expanders. Without
@@ -92,7 +101,7 @@ def _lanczos_range(matrix: sparse.csr_array) -> tuple[float, float]:
 
 def _tridiagonal_range(diagonal: list[float], beside: list[float]) -> tuple[float, float]:
     low, high = (
-        float(linalg.eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(place, place))[0])
+        float(scipy.linalg.eigvalsh_tridiagonal(diagonal, beside, select="i", select_range=(place, place))[0])
         for place in (0, len(diagonal) - 1)
     )
     return low, high

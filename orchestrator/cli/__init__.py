@@ -6,31 +6,24 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import agent, compare, deploy, experiment, host, report, reproduce, run, terminal
+from orchestrator.cli.commands import LazyCommands
 from orchestrator.wording.errors import ClusterError, InputError
-from protocol.control import PACKAGE_VERSION
 
 app = typer.Typer(
     name="schatten",
+    cls=LazyCommands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-app.command()(run.run)
-app.command()(run.weights)
-app.command()(compare.compare)
-app.command()(report.report)
-app.command()(experiment.experiment)
-app.command()(reproduce.reproduce)
-app.command()(host.host)
-app.command()(deploy.deploy)
-app.command()(agent.agent)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from protocol.control import PACKAGE_VERSION
+
         print(f"schatten {PACKAGE_VERSION}")
         raise typer.Exit
 
@@ -59,8 +52,13 @@ def main() -> None:
     try:
         app()
     except (InputError, ClusterError) as error:
-        terminal.complain(str(error))
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        _fail(str(error), 2 if isinstance(error, InputError) else 3)
     except (OSError, MemoryError) as error:
-        terminal.complain(f"The machine refused: {error or 'out of memory'}.")
-        sys.exit(3)
+        _fail(f"The machine refused: {error or 'out of memory'}.", 3)
+
+
+def _fail(message: str, status: int) -> None:
+    from orchestrator.cli import terminal
+
+    terminal.complain(message)
+    sys.exit(status)

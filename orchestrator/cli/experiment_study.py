@@ -13,7 +13,7 @@ from orchestrator.cli import terminal
 from orchestrator.experiments.folder import FOLDER_FORMAT
 from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
-from orchestrator.experiments.study import Options, Report, StudyObserver, run_study
+from orchestrator.experiments.study import Options, StudyObserver, StudyResult, run_study
 from orchestrator.experiments.sweep import as_word
 from orchestrator.experiments.tables import status_column
 from orchestrator.runs.result import plain
@@ -106,7 +106,7 @@ def _headline(scenario: Scenario) -> str:
     return f"{scenario.title}: {counted(scenario.runs, 'run')} ({size})"
 
 
-def _show(scenario: Scenario, report: Report, file: Path) -> None:
+def _show(scenario: Scenario, report: StudyResult, file: Path) -> None:
     console, table = terminal.console(), Table(box=None, pad_edge=False)
     names = [axis.name for axis in scenario.sweep.axes]
     for name in (*names, "outcome"):

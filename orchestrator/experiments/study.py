@@ -30,7 +30,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Report:
+class StudyResult:
     rows: list[Record]
     summary: list[Record]
     outcomes: list[Outcome]
@@ -55,7 +55,7 @@ class StudyObserver(Observer):
         """A run is finished and on disk."""
 
 
-def run_study(scenario: Scenario, folder: Path, options: Options, observer: StudyObserver) -> Report:
+def run_study(scenario: Scenario, folder: Path, options: Options, observer: StudyObserver) -> StudyResult:
     numbers = range(1, scenario.runs + 1)
     if scenario.engine and any(axis.name == "engine" for axis in scenario.sweep.axes):
         raise InputError("The scenario sweeps `engine`. Leave out --engine.")
@@ -85,7 +85,7 @@ def run_study(scenario: Scenario, folder: Path, options: Options, observer: Stud
             files += drawn
             for note in notes:
                 observer.note(f"note: {note}")
-    return Report(rows, summary, [each.check(rows) for each in scenario.expectations], files)
+    return StudyResult(rows, summary, [each.check(rows) for each in scenario.expectations], files)
 
 
 def _run(

@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from orchestrator.inputs import limits
+from orchestrator.inputs.networks.draft import parts_of
 from orchestrator.inputs.networks.generators import GENERATORS
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.networks.objects import BUILT_IN
@@ -145,8 +144,7 @@ def _network(stored: StoredNetwork) -> Network:
         ((i >= 0) & (i < j) & (j < size)).all() and (np.diff(i * size + j) > 0).all(),
         "the links are not rising pairs of node numbers",
     )
-    parts, _ = csgraph.connected_components(sparse.coo_array((np.ones(len(i)), (i, j)), (size, size)), False)
-    _require(parts == 1, "the network is not connected")
+    _require(not parts_of(size, links).any(), "the network is not connected")
     positions = None if stored.positions is None else np.array(stored.positions, np.float64)
     _require(positions is None or len(positions) == size, "it does not have a position for each node")
     return Network(tuple(stored.names), links, positions, left_out=frozenset(stored.left_out))

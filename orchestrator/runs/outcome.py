@@ -4,11 +4,10 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from node_agent.core.events import Answer
 from orchestrator.analysis.spectrum import mu
+from orchestrator.inputs.networks.draft import parts_of
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs import verdict
 from orchestrator.runs.ledger import Ledger, same_answer
@@ -127,9 +126,7 @@ def _live_links(ledger: Ledger, survivors: list[int]) -> _LinkWeights:
 def _groups(size: int, survivors: list[int], links: _LinkWeights) -> list[list[int]]:
     """Largest first."""
     ends = np.array(list(links), np.int64).reshape(-1, 2)
-    _, labels = csgraph.connected_components(
-        sparse.coo_array((np.ones(len(ends)), ends.T), (size, size)), False
-    )
+    labels = parts_of(size, ends)
     groups: dict[int, list[int]] = {}
     for node in survivors:
         groups.setdefault(labels[node], []).append(node)

@@ -6,10 +6,9 @@ import tomllib
 from pathlib import Path
 
 import pytest
-import typer.main
 import yaml
 
-from orchestrator.cli import app
+from orchestrator.cli.commands import load_command
 from tests.deploy.processes import ENVIRONMENT, SCHATTEN
 
 ROOT = Path(__file__).parents[2]
@@ -19,7 +18,7 @@ DEPLOY = ROOT / "deploy"
 def options(arguments):
     """Raises if `schatten` would not take these arguments."""
     name, *rest = arguments
-    return typer.main.get_command(app).commands[name].make_context(name, rest).params
+    return load_command(name).make_context(name, rest).params
 
 
 def test_kubernetes_manifests_fit_the_schema_and_each_other():

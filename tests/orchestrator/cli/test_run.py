@@ -72,7 +72,7 @@ def test_bad_input_exits_with_2(arguments, named):
         ({"faults": ["crash:1:duration=3"]}, "takes no duration"),
         ({"faults": ["accuse:0:target=2"]}, "must be a neighbour"),
         ({"faults": ["nowhere.Liar:1"]}, "cannot load"),
-        ({"observers": [print]}, "instances of orchestrator.Observer"),
+        ({"observers": [print]}, "instances of schatten.Observer"),
         ({"values": [1, 2, 3, 4], "cycles": 2}, "repeat --values"),
         ({"values": [dict.fromkeys(range(4), 1), dict.fromkeys(range(4), (1, 2))]}, "same shape"),
     ],

@@ -1,0 +1,79 @@
+"""The keywords of the Python calls, for editors and type checkers. Settings checks them at run time.
+
+A new field of Settings needs one line here, with the types that a caller may give.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypedDict
+
+from node_agent.core.rules import Detect, Guard, Init, Method, Schedule
+from orchestrator.runs.faults import Fault
+from orchestrator.runs.observer import Observer
+
+_Path = str | os.PathLike[str]
+_Columns = str | Sequence[str | int]
+
+
+class WeightsKeywords(TypedDict, total=False):
+    # The call
+    out: _Path | None
+    overwrite: bool
+    trace: bool
+    observers: Observer | Iterable[Observer]
+
+    # The graph
+    radius: float | None
+    graph_format: str | None
+    graph_header: bool | None
+    graph_columns: _Columns | None
+    largest_component: bool
+    encoding: str | None
+    seed: int
+
+    # The weights
+    method: Method
+    p: int
+    init: Init
+    step: str
+    weight_tolerance: float | None
+    guard: Guard
+
+    # Faults
+    detect: Detect
+    faults: Fault | str | Sequence[Fault | str] | None
+    timeout: float
+
+    # The cluster
+    engine: Literal["processes", "simulator"]
+    barrier: Literal["neighbours", "global"]
+    max_rounds: int
+    transport: Literal["auto", "tcp"]
+    launcher: Literal["local", "join", "ssh", "ray"]
+    hosts: int | str | Sequence[str] | None
+    invite: _Path | None
+    listen: str | None
+    placement: _Path | None
+    bind: str | None
+    advertise: str | None
+    ports: str | None
+    join_timeout: float
+    host_timeout: float | None
+    ssh_options: str | None
+    remote_python: _Path | None
+    ray_address: str | None
+
+
+class RunKeywords(WeightsKeywords, total=False):
+    # The values
+    columns: _Columns | None
+    header: bool | None
+    decimal: str | None
+    sheet: str | None
+    cycles: int | None
+    width: int | None
+
+    # The averaging
+    schedule: Schedule
+    accelerate: bool
+    tolerance: float
