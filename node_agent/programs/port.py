@@ -1,0 +1,26 @@
+"""What a program needs from an engine: links that carry frames reliably and in order."""
+
+from collections.abc import Collection, Mapping
+from typing import Final, Protocol
+
+from node_agent.conduct import Mishap
+
+FRAME_BYTES_MAX: Final = 2**21 + 2**12
+FRAMES_AHEAD_MAX: Final = 16
+"""An honest node never has more frames on a link that its neighbour has not received."""
+
+
+class Port(Protocol):
+    """One thread at a time uses it: the program's."""
+
+    def send(self, neighbours: Collection[int], frame: bytes) -> None:
+        """Never waits."""
+
+    def receive(self, neighbours: Collection[int]) -> Mapping[int, bytes | memoryview]:
+        """The next frame of each. One that is dead or silent is left out; one that is busy is waited for."""
+
+    def suffer(self, mishap: Mishap) -> None:
+        """Let a planned fault happen, before the frames of its round are sent."""
+
+    def close(self) -> None:
+        """Let the frames that were sent arrive, and leave."""
