@@ -8,7 +8,7 @@ import asyncio
 import random
 import sys
 
-from node_agent import connect
+import schatten
 
 CYCLES = 5
 
@@ -20,7 +20,7 @@ async def read_thermometer(sensor: str, cycle: int) -> float:
 
 
 async def main(config: str) -> None:
-    async with connect(config) as node:
+    async with schatten.connect(config) as node:
         for cycle in range(CYCLES):
             reading = await read_thermometer(node.name, cycle)
             result = await node.average(reading)

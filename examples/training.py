@@ -9,7 +9,7 @@ import sys
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent import connect_blocking
+import schatten
 
 TRUTH = np.array([[2.0, -1.0], [0.5, 3.0], [-1.5, 0.0], [1.0, 1.0]])
 STEPS = 25
@@ -25,7 +25,7 @@ def own_samples(node: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
 
 
 def main(config: str) -> None:
-    with connect_blocking(config) as node:
+    with schatten.connect_blocking(config) as node:
         inputs, targets = own_samples(node.nodes.index(node.name))
         model = np.zeros_like(TRUTH)
         for _ in range(STEPS):

@@ -1,44 +1,46 @@
 """The manual's commands run, its links lead somewhere, and its tables match the code."""
 
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from orchestrator import Result, Settings
+import schatten
+from orchestrator.cli.commands import MODULES, load_command
 from orchestrator.runs.faults import KINDS as FAULT_KINDS
-from orchestrator.runs.settings import option_name
 from protocol import messages
 from protocol.codec import KINDS
+from tests.manual import BLOCK, run_page, runnable
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
-INTERPRETERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def text(name):
     return (ROOT / "docs" / name).read_text()
 
 
-def runnable(page):
-    return any(language in INTERPRETERS for language, _, _ in BLOCK.findall(page.read_text()))
+def words(page):
+    """Each whole word or option that the page sets as code."""
+    spans = re.findall(r"`([^`]+)`", BLOCK.sub("", page.read_text()))
+    return set(re.findall(r"[\w-]+", " ".join(spans)))
 
 
+def first_cells(content):
+    """The code in the first column of its tables: what they define, and do not merely mention."""
+    cells = " ".join(re.findall(r"^\| (.*?) \|", content, re.MULTILINE))
+    return re.findall(r"`([\w-]+)[^`]*`", cells)
+
+
+def options_of(command):
+    params = load_command(command).params
+    return [{*each.opts, *each.secondary_opts} for each in params if each.opts[0].startswith("-")]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_the_commands_of_a_page_run(page, tmp_path):
-    environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, title, body in BLOCK.findall(page.read_text()):
-        if title:
-            (tmp_path / title).write_text(body)
-        elif language in INTERPRETERS:
-            done = subprocess.run(
-                [*INTERPRETERS[language], body], cwd=tmp_path, env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0, f"{body}\n{done.stdout}\n{done.stderr}"
+    run_page(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -62,10 +64,31 @@ def test_the_protocol_page_lists_each_messages_fields_in_order(message):
     assert tuple(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == message._fields
 
 
-def test_every_option_result_field_and_fault_is_documented():
-    options = text("cli.md") + text("inputs.md") + text("deployment.md")
-    assert [name for name in Settings.model_fields if option_name(name) not in options] == []
-    assert [name for name in Result.__dataclass_fields__ if f"`{name}`" not in text("python.md")] == [
-        "averaged"
-    ]
-    assert [kind for kind in FAULT_KINDS if f"`{kind}`" not in text("faults.md")] == []
+@pytest.mark.parametrize("command", MODULES)
+def test_every_option_of_a_command_is_documented(command):
+    documented = set().union(*map(words, PAGES))
+    assert [each for each in options_of(command) if not each & documented] == []
+
+
+def test_every_option_that_a_table_defines_exists():
+    offered = set().union(*(each for command in MODULES for each in options_of(command)))
+    defined = {name for page in PAGES for name in first_cells(page.read_text()) if name.startswith("-")}
+    assert len(defined) > 40
+    assert defined - offered == set()
+
+
+def test_every_result_field_and_fault_has_a_row():
+    assert set(schatten.Result.__dataclass_fields__) - set(first_cells(text("python.md"))) == {"averaged"}
+    assert set(FAULT_KINDS) - set(first_cells(text("faults.md"))) == set()
+
+
+def test_the_reference_has_each_public_name_once():
+    assert sorted(first_cells(text("reference.md"))) == dir(schatten)
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("examples/*.py"))], ids=lambda page: page.name)
+def test_users_are_shown_one_import(page):
+    inner = re.findall(
+        r"^(?:from|import) (?:orchestrator|node_agent|protocol)\b.*", page.read_text(), re.MULTILINE
+    )
+    assert inner == [] or page.name == "contributing.md"

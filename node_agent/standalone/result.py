@@ -6,6 +6,7 @@ from typing import Any, Final, Literal
 import numpy as np
 
 from node_agent.core.arithmetic import Value
+from node_agent.tabular import Tabular
 
 RESULT_FORMAT: Final = 1
 
@@ -22,7 +23,7 @@ class Excluded:
 
 
 @dataclass(frozen=True, eq=False)
-class CycleResult:
+class CycleResult(Tabular):
     status: Literal["converged", "partitioned", "diverged", "max-rounds"]
     """"partitioned": the mean is certified, but covers at most half of the nodes not known as liars."""
     mean: Value | None

@@ -1,5 +1,6 @@
 """What a run returns. docs/python.md explains each field."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Final, Literal, TypeVar
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.arithmetic import Value
+from node_agent.tabular import Rows, Tabular
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -107,7 +109,7 @@ _NOT_IN_JSON: Final = ("averaged", "names", "events", "trace")
 
 
 @dataclass(frozen=True, eq=False)
-class Result(_Record):
+class Result(_Record, Tabular):
     status: Status
     reason: str | None
     nodes: int
@@ -149,6 +151,26 @@ class Result(_Record):
         links = np.array([(numbers[a], numbers[b]) for a, b, _ in self.weights], np.int64).reshape(-1, 2)
         weights = np.array([weight for _, _, weight in self.weights], np.float64)
         return weight_matrix(Network(self.names, links), weights), self.names
+
+    def _tables(self) -> dict[str, Rows]:
+        weights = [{"source": a, "target": b, "weight": weight} for a, b, weight in self.weights]
+        if not self.averaged:
+            return {"weights": weights, "events": self.events}
+        by_node: dict[str, Mapping[str, Any]] = {
+            "estimate": self.estimates,
+            "group": {name: at for at, group in enumerate(self.groups) for name in group.nodes},
+            "excluded": {each.node: each.reason for each in self.excluded},
+            "pid": self.pids,
+        }
+        nodes = [
+            {"node": name, **{key: each.get(name) for key, each in by_node.items()}} for name in self.names
+        ]
+        return {
+            "nodes": nodes,
+            "weights": weights,
+            "cycles": [*map(vars, self.cycles)],
+            "events": self.events,
+        }
 
 
 def plain(value: Any) -> Any:
