@@ -2,11 +2,11 @@
 
 import resource
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Final
 
 import psutil
 
+from node_agent.cgroups import ControlGroups
 from node_agent.core.rules import Rules
 from node_agent.core.state import Layout
 from node_agent.core.watch import NOTICES_MAX
@@ -34,10 +34,8 @@ def traffic_bytes(rules: Rules, degree: int) -> int:
 
 def available_bytes() -> int:
     available: int = psutil.virtual_memory().available
-    limit = _control_group("memory.max")
-    return (
-        available if limit is None else min(available, limit - (_control_group("memory.current") or 0) // 2)
-    )
+    within_limit = ControlGroups().free_bytes()
+    return available if within_limit is None else min(available, within_limit)
 
 
 def shortage(degrees: Sequence[int], extra_bytes: int) -> str | None:
@@ -58,18 +56,10 @@ def shortage(degrees: Sequence[int], extra_bytes: int) -> str | None:
         )
     if soft != resource.RLIM_INFINITY and files > soft:
         resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
-    for limit in (resource.getrlimit(resource.RLIMIT_NPROC)[0], _control_group("pids.max")):
+    for limit in (resource.getrlimit(resource.RLIMIT_NPROC)[0], ControlGroups().threads()):
         if limit is not None and 0 <= limit < _THREADS * count:
             return (
                 f"{count} node processes need {_THREADS * count} threads, and the limit is {limit}."
                 " Raise `ulimit -u` or the container's limit, or use --engine simulator."
             )
     return None
-
-
-def _control_group(name: str) -> int | None:
-    """A container's limit or reading, where there is one."""
-    try:
-        return int(Path("/sys/fs/cgroup", name).read_text())
-    except (OSError, ValueError):
-        return None

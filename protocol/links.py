@@ -7,6 +7,8 @@ from typing import Any, Final
 
 import zmq
 
+from protocol import tcp
+from protocol.dialler import Dialler
 from protocol.gate import Gate, present
 from protocol.intake import Intake
 from protocol.keys import Keys
@@ -30,10 +32,11 @@ class Links:
         self._keys = keys
         self._refused: Counter[str] = Counter()
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
-        self._context.set(zmq.MAX_SOCKETS, 2 * degree + 16)
+        # A link to a name has a pair of sockets that watch it, and a redial briefly has the old ones too.
+        self._context.set(zmq.MAX_SOCKETS, 6 * degree + 16)
         self._gate = Gate(self._context)
         self._senders: dict[int, zmq.Socket[bytes]] = {}
-        self._peers: dict[int, tuple[str, bytes]] = {}
+        self._peers: dict[int, tuple[Dialler, bytes]] = {}
         self._users: dict[bytes, int] = {}
         self._held: list[tuple[bytes, bytes]] = []
         self._receiver = self._socket(zmq.PULL)
@@ -61,9 +64,7 @@ class Links:
 
     def bind(self, endpoint: str) -> str:
         """Listen at `endpoint` and return it, with the port filled in where it was `*`."""
-        self._receiver.ipv6 = "[" in endpoint
-        self._receiver.bind(endpoint)
-        return self._receiver.get_string(zmq.LAST_ENDPOINT)
+        return tcp.listen(self._receiver, endpoint)
 
     def admit(self, neighbour: int, public: bytes) -> None:
         self._gate.admit(public, str(neighbour))
@@ -71,18 +72,20 @@ class Links:
 
     def dial(self, neighbour: int, endpoint: str, public: bytes) -> None:
         """Connect to a neighbour. One that refuses our key is not tried again, so it must admit us first."""
-        self._peers[neighbour] = endpoint, public
+        if neighbour in self._peers:
+            self._peers[neighbour][0].close()
+        self._peers[neighbour] = Dialler(endpoint), public
         self.redial(neighbour)
 
     def redial(self, neighbour: int) -> None:
         """Drop the connection with whatever is queued on it, and open a new one."""
+        dialler, public = self._peers[neighbour]
+        dialler.detach()
         if neighbour in self._senders:
             self._senders.pop(neighbour).close()
-        endpoint, public = self._peers[neighbour]
         socket = self._senders[neighbour] = self._socket(zmq.PUSH)
-        socket.ipv6 = "[" in endpoint
         present(socket, self._keys, public)
-        socket.connect(endpoint)
+        dialler.attach(socket)
 
     def send(self, neighbours: Iterable[int], frame: bytes) -> None:
         """Never blocks. What does not fit a queue is lost, and the neighbour asks for it again."""
@@ -129,6 +132,8 @@ class Links:
     def close(self, linger_ms: int = 0) -> None:
         self._loop.remove_reader(self._receiver.fileno())
         self._on_frame = None
+        for dialler, _ in self._peers.values():
+            dialler.close()
         self._intake.close()
         self._gate.close()
         self._context.destroy(linger=linger_ms)

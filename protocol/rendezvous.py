@@ -5,13 +5,14 @@ import contextlib
 import functools
 import os
 import secrets
-import socket
 from collections.abc import Callable
 from typing import Final
 
 import zmq
 
+from protocol import tcp
 from protocol.channel import FRAME_BYTES_MAX, TOKEN_BYTES, Channel, end_frame, token_of
+from protocol.dialler import Dialler
 from protocol.gate import Gate, is_readable, present
 from protocol.invite import Invite
 from protocol.keys import Keys
@@ -20,24 +21,34 @@ _FRAMES_PER_TURN: Final = 256
 _QUEUED_FRAMES_MAX: Final = 256
 # Time for a last frame to leave.
 _LINGER_MS: Final = 500
+# A resolver waits 5 s for one name server before it asks the next.
+_LOOKUP_S: Final = 12.0
 
 
-def bracketed(address: str) -> str:
-    return f"[{address}]" if ":" in address else address
-
-
-async def knock(address: str, port: int, within_s: float) -> tuple[str, str]:
+async def knock(host: str, port: int, within_s: float) -> tuple[str, str]:
     """Open and close a TCP connection, and return the addresses of its near and far end.
 
     ZeroMQ tells neither those nor why it cannot connect. Raises ConnectionError with the cause.
     """
     try:
+        addresses = await asyncio.wait_for(tcp.look_up(host), _LOOKUP_S)
+    except TimeoutError:
+        raise ConnectionError("no answer from the name server") from None
+    failure = ConnectionError("unknown name")
+    for address in addresses:
+        try:
+            return await _knock_at(address, port, within_s)
+        except ConnectionError as error:
+            failure = error
+    raise failure
+
+
+async def _knock_at(address: str, port: int, within_s: float) -> tuple[str, str]:
+    try:
         async with asyncio.timeout(within_s):
             transport, _ = await asyncio.get_running_loop().create_connection(asyncio.Protocol, address, port)
     except TimeoutError:
         raise ConnectionError("no answer") from None
-    except (socket.gaierror, ValueError):
-        raise ConnectionError("unknown name") from None
     except OSError as error:
         raise ConnectionError(os.strerror(error.errno).lower() if error.errno else "no connection") from None
     near, far = (transport.get_extra_info(each) for each in ("sockname", "peername"))
@@ -55,6 +66,8 @@ class _Port:
     ) -> None:
         self.socket, self._on_message = context.socket(kind), on_message
         self.socket.sndhwm = self.socket.rcvhwm = _QUEUED_FRAMES_MAX
+        # Or frames for an address that was left would be kept for ever, and closing would wait for them.
+        self.socket.linger = 0
         self.socket.maxmsgsize = 2 * FRAME_BYTES_MAX
         self._loop = asyncio.get_running_loop()
         self._loop.add_reader(self.socket.fileno(), self._drain)
@@ -97,9 +110,8 @@ class Door:
 
     def open(self, address: str, port: int, known_as: tuple[str, ...]) -> Invite:
         """Listen, on any free port if `port` is 0."""
-        self._port.socket.ipv6 = ":" in address
-        self._port.socket.bind(f"tcp://{bracketed(address)}:{port or '*'}")
-        port = int(self._port.socket.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
+        bound = tcp.listen(self._port.socket, f"tcp://{tcp.bracketed(address)}:{port or '*'}")
+        port = int(bound.rpartition(":")[2])
         keys = self._keys.curve_public.decode(), self._guests.curve_secret.decode()
         return Invite(known_as, port, *keys, self._patience_s)
 
@@ -134,17 +146,27 @@ class Line:
     def __init__(self) -> None:
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._port: _Port | None = None
+        self._way: tuple[Invite, Dialler] | None = None
         self.channel = Channel(secrets.token_bytes(TOKEN_BYTES), self._send, float("inf"))
 
-    def dial(self, invite: Invite, address: str) -> None:
+    def dial(self, invite: Invite, host: str, likely: str | None = None) -> None:
+        """`host` is one of the invite's addresses. For a name, `likely` is what it stood for just now."""
+        if self._way:
+            self._way[1].close()
+        self._way = invite, Dialler(f"tcp://{tcp.bracketed(host)}:{invite.port}", likely)
+        self.redial()
+
+    def redial(self) -> None:
         """Drop the connection, if there is one, and open a new one."""
+        assert self._way
+        invite, dialler = self._way
+        dialler.detach()
         if self._port:
             self._port.close(0)
         self._port = _Port(self._context, zmq.DEALER, lambda message: self.channel.take(message[-1]))
         secret = invite.secret.encode()
         present(self._port.socket, Keys(zmq.curve_public(secret), secret, b""), invite.server_key.encode())
-        self._port.socket.ipv6 = ":" in address
-        self._port.socket.connect(f"tcp://{bracketed(address)}:{invite.port}")
+        dialler.attach(self._port.socket)
         self.channel.pulse.patience_s = invite.patience_s
         self.channel.beat()
 
@@ -154,6 +176,8 @@ class Line:
 
     def close(self) -> None:
         self.channel.close()
+        if self._way:
+            self._way[1].close()
         if self._port:
             self._port.close(_LINGER_MS if self.channel.answered.is_set() else 0)
         self._context.term()

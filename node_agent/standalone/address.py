@@ -34,8 +34,9 @@ class Address(NamedTuple):
         """Where to listen in order to be reached here."""
         if _ip(self.host):
             return self
-        # On its own machine a name often resolves to loopback, or to another interface.
-        return Address("127.0.0.1" if self.is_loopback else "0.0.0.0", self.port)
+        # On its own machine a name often resolves to loopback, or to another interface. And the others may
+        # know it by an address of either family.
+        return Address("127.0.0.1" if self.is_loopback else "::", self.port)
 
     @classmethod
     def of(cls, text: str) -> "Address":

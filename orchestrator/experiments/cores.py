@@ -14,6 +14,7 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Final
 
+from node_agent.cgroups import ControlGroups
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.trial import Sources, Trial
 from orchestrator.wording.errors import ClusterError
@@ -26,10 +27,7 @@ _ONE_THREAD: Final = dict.fromkeys(
 def core_count() -> int:
     """The cores that this process may use, within a container's quota."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        count = min(count, math.ceil(quota / period))
-    return count
+    return min(count, math.ceil(ControlGroups().cores() or count))
 
 
 class _Worker:

@@ -18,7 +18,8 @@ from protocol.channel import Channel
 from protocol.control import SUPERVISOR, Fields
 from protocol.invite import Invite
 from protocol.pulse import BEAT_S
-from protocol.rendezvous import Line, bracketed, knock
+from protocol.rendezvous import Line, knock
+from protocol.tcp import bracketed
 
 _KNOCK_S: Final = 3.0
 _ANSWER_S: Final = 3.0
@@ -54,7 +55,7 @@ class Guest:
                 await _first(
                     self._to_supervisor(channel, writer),
                     self._from_supervisor(channel, reader),
-                    self._keep_in_touch(line, invite, far),
+                    self._keep_in_touch(line, invite),
                 )
                 reason, broke_here = "its supervisor ended", not channel.over.is_set()
                 # The supervisor's last packet may say why it ended.
@@ -99,7 +100,7 @@ class Guest:
             try:
                 for address, knocking in zip(invite.addresses, knocks, strict=True):
                     if isinstance(ends := await knocking, tuple):
-                        line.dial(invite, ends[1])
+                        line.dial(invite, address, ends[1])
                         with contextlib.suppress(TimeoutError):
                             await asyncio.wait_for(line.channel.answered.wait(), _ANSWER_S)
                             return invite, *ends
@@ -133,7 +134,7 @@ class Guest:
             channel.write(control.wrap(*packet))
             await channel.drain()
 
-    async def _keep_in_touch(self, line: Line, invite: Invite, address: str) -> None:
+    async def _keep_in_touch(self, line: Line, invite: Invite) -> None:
         """After an outage TCP can wait a minute before it tries again. A new connection does not."""
         pulse, redial_at_s = line.channel.pulse, _REDIAL_S
         while not line.channel.over.is_set():
@@ -141,7 +142,7 @@ class Guest:
             if pulse.quiet_s >= redial_at_s:
                 if redial_at_s == _REDIAL_S:
                     self._note(f"No word from the orchestrator. Trying for up to {invite.patience_s:g} s.")
-                line.dial(invite, address)
+                line.redial()
                 redial_at_s += min(redial_at_s, max(_REDIAL_S, min(invite.patience_s / 8, 10)))
             elif pulse.quiet_s < _REDIAL_S < redial_at_s:
                 self._note("The orchestrator is back.")

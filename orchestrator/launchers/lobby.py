@@ -152,7 +152,10 @@ def _split(listen: str) -> tuple[str, int]:
         where, port = (found[1].strip("[]"), int(found[2] or 0)) if found else (listen, 0)
     if port >= 2**16:
         raise InputError(f"--listen {quoted(listen)}: a port is at most 65535.")
-    return interfaces.WILDCARDS[0] if where in ("", "*") else where, port
+    if where in ("", "*"):
+        has_ipv6 = any(":" in each and not interfaces.is_loopback(each) for _, each in interfaces.addresses())
+        where = interfaces.WILDCARDS[has_ipv6]
+    return where, port
 
 
 def _known_as(where: str, address: str) -> tuple[str, ...]:
