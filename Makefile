@@ -2,16 +2,31 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # Parts of these are compiled on installing, so a change to them installs again.
-BUILT_FROM := pyproject.toml hatch_build.py $(wildcard protocol/*.py node_agent/*.py node_agent/core/*.py)
+BUILT_FROM := pyproject.toml hatch_build.py $(shell find protocol node_agent -name '*.py')
+DEV_EXTRAS := dev,fdla,ray
+BENCH_EXTRAS := dev,bench
+PYTEST := $(BIN)/pytest -n 3 --dist loadgroup
 export OPENBLAS_NUM_THREADS := 1
+# Without bytecode, each process that a test starts would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench campaign clean
+define install
+@echo "Installing Schatten and its libraries into $(VENV), and compiling its hot path if there is a C compiler."
+@echo "This takes a few minutes, and happens again only when that source changes."
+$(BIN)/python -m pip install --editable '$(1)'
+@touch $@
+endef
+
+.PHONY: run test test-all lint bench campaign clean
 
 run: $(VENV)/.run
 	@$(BIN)/schatten run karate
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 3 --dist loadgroup
+	$(PYTEST) -m 'not slow'
+
+test-all: test
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -33,13 +48,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run: $(BUILT_FROM) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
-	@touch $@
+	$(call install,.)
 
 $(VENV)/.dev: $(BUILT_FROM) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev,fdla,ray]'
-	@touch $@ $(VENV)/.run
+	$(call install,.[$(DEV_EXTRAS)])
+	@touch $(VENV)/.run
 
 $(VENV)/.bench: $(BUILT_FROM) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev,bench]'
-	@touch $@
+	$(call install,.[$(BENCH_EXTRAS)])

@@ -1,16 +1,24 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+NO_DATA = "the public networks are not in ../shared/data"
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """A shell's background job ignores SIGINT, and the commands that tests interrupt would inherit that."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_sessionstart():
@@ -26,7 +34,7 @@ def pytest_sessionstart():
 def data():
     """The folder of public networks, which is not part of the repository."""
     if not SHARED_DATA.is_dir():
-        pytest.skip("the public networks are not in ../shared/data")
+        pytest.skip(NO_DATA)
     return SHARED_DATA
 
 
@@ -38,7 +46,8 @@ def reference(data):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    excused = report.skipped and os.environ.get("SCHATTEN_WITHOUT_DATA") and NO_DATA in str(report.longrepr)
+    if report.skipped and os.environ.get("CI") and not excused:
         report.outcome = "failed"
         report.longrepr = f"a skip is a failure in CI: {report.longrepr}"
     return report

@@ -138,7 +138,6 @@ def test_an_observer_is_told_of_each_kind_of_event():
 
     run("path:3", faults=["bias:2@3"], engine="simulator", observers=[Follower()])
     assert calls == [("0", "1", "2")] * 3
-    unstable = {"step": "harmonic:1000:1", "guard": "parallel", "accelerate": False}
-    events += run("double-star:3", engine="simulator", **unstable).events
+    events += run("path:6", engine="simulator", step="harmonic:1000:1").events
     assert {each["type"] for each in events} >= set(EVENT_FIELDS)
     assert all({"round", *EVENT_FIELDS.get(each["type"], "").split()} <= set(each) for each in events)
