@@ -21,6 +21,14 @@ def pytest_configure():
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever needs the hosts in their network namespaces, or a browser, is slow."""
+    for item in items:
+        if {"lab", "browser"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_sessionstart():
     """An editable install compiles in place, and the result hides later edits of the source."""
     root = Path(__file__).resolve().parents[1]

@@ -12,7 +12,7 @@ import pytest
 from orchestrator import run
 
 ROOT = Path(__file__).resolve().parents[1]
-pytestmark = pytest.mark.xdist_group("install")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("install")]
 
 
 def call(*command, cwd, **variables):

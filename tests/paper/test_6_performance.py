@@ -34,6 +34,7 @@ def test_the_dolphins_row_of_the_table_holds_to_four_digits(method, printed, dat
     assert round(result.mu, 4) == printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "method"),
     [(name, method) for name in ("double-star-3", "double-star-8") for method in OPTIONS]

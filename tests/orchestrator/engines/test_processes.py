@@ -78,6 +78,7 @@ def test_both_engines_keep_the_same_trace():
     assert all(np.array_equal(vars(real)[name], value) for name, value in vars(simulated).items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detect", ["echo", "signed"])
 def test_vectors_of_100000(detect):
     values = np.random.default_rng(5).normal(size=(4, 100_000))
@@ -88,6 +89,7 @@ def test_vectors_of_100000(detect):
     assert np.all((result.bounds[0] <= truth) & (truth <= result.bounds[1]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "mu"),
     [
@@ -149,6 +151,7 @@ def test_a_process_hit_from_outside_is_excluded_and_those_that_wait_are_not(sign
     assert not is_alive(result.pids["5"])
 
 
+@pytest.mark.slow
 def test_a_machine_that_stalls_for_several_timeouts_excludes_no_one():
     def stall(pids):
         for signal_, after_s in ((signal.SIGSTOP, 0), (signal.SIGCONT, 4)):

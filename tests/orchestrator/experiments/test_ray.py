@@ -86,6 +86,7 @@ def on_ray(inside, path, out):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("head")
 def test_ray_gives_the_same_rows(inside, tmp_path):
     # The paths are relative and Ray's workers start elsewhere, so the files must have been sent.
@@ -101,6 +102,7 @@ def test_ray_gives_the_same_rows(inside, tmp_path):
     assert [row["status"] for row in rows] == ["converged", "converged", "failed", "failed"] * 4
 
 
+@pytest.mark.slow
 def test_no_cluster_is_exit_3(inside, tmp_path):
     ended = on_ray(inside, copy_format_1(tmp_path), tmp_path / "out")
     assert ended.returncode == 3 and f"Cannot connect to Ray at {ADDRESS}" in ended.stderr

@@ -43,8 +43,6 @@ def test_no_worker_outlives_the_command_and_no_run_is_lost_or_repeated(tmp_path,
         text=True,
         env={**os.environ, "OPENBLAS_NUM_THREADS": "2"},
         start_new_session=True,
-        # A shell's background job inherits an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         until(lambda: len(probe_log(tmp_path)) == 4)
