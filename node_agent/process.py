@@ -121,7 +121,7 @@ class NodeProcess:
         raise RuntimeError(f"no port of the range is free on {address}")
 
     def _prepare(self, fields: Fields, keys: Keys) -> None:
-        rules, place = Rules(**fields["rules"]), Place(**fields["place"])
+        rules, place = Rules.model_construct(**fields["rules"]), Place(**fields["place"])
         keyring = (
             Keyring(keys.signing_seed, fields["publics"], fields["context"]) if fields["publics"] else None
         )

@@ -1,8 +1,15 @@
-"""What a node is told at launch: the rules that all nodes share, and its own place in the network."""
+"""What a node is told at launch: the rules that all nodes share, and its own place in the network.
 
+A field of SharedRules is also an option of the command, a keyword in Python, and a key in scenario files, run
+folders and node configs.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Final, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Method = Literal["schatten", "metropolis", "max-degree", "best-constant", "fdla"]
 Init = Literal["metropolis", "max-degree"]
@@ -11,11 +18,82 @@ Schedule = Literal["joint", "sequential"]
 Detect = Literal["echo", "signed", "off"]
 
 SURVEY_SIZE_MAX: Final = 4096
+RUN_WEIGHT_TOLERANCE: Final = 0.02
+WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
 
 
-@dataclass(frozen=True)
-class Rules:
-    """The same at every node. The edge that builds them has validated them."""
+class Options(BaseModel):
+    """Named settings, validated once and then frozen."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class WeightOptions(Options):
+    method: Method = Field(default="schatten", description="How the link weights are chosen.")
+    p: int = Field(default=4, description="The Schatten exponent: an even number from 2.")
+    init: Init = Field(default="metropolis", description="Where the optimisation starts.")
+    step: str = Field(default="safe", description="The step rule: safe, or harmonic:A:B for A/(B+k).")
+    weight_tolerance: float | None = Field(
+        default=None,
+        gt=0,
+        description="Optimise until no link's projected gradient exceeds this."
+        f" By default {RUN_WEIGHT_TOLERANCE} when averaging, {WEIGHTS_WEIGHT_TOLERANCE} for weights alone.",
+    )
+    guard: Guard = Field(default="floor", description="How convergence is guaranteed.")
+
+    @field_validator("p")
+    @classmethod
+    def _even(cls, p: int) -> int:
+        if p % 2 or not 2 <= p <= 1000:
+            raise ValueError("the exponent p must be an even number from 2 to 1000")
+        return p
+
+    @field_validator("step")
+    @classmethod
+    def _known_step(cls, step: str) -> str:
+        _harmonic(step)
+        return step
+
+    @property
+    def harmonic(self) -> tuple[float, float] | None:
+        """(A, B) of the step A/(B+k); None is the safe step."""
+        return _harmonic(self.step)
+
+
+class AveragingOptions(Options):
+    """They mean nothing where only weights are chosen."""
+
+    schedule: Schedule = Field(
+        default="joint", description="Optimise the weights while averaging, or before it."
+    )
+    accelerate: bool = Field(
+        default=True, description="Chebyshev acceleration, on a spectrum that the nodes learn."
+    )
+    tolerance: float = Field(
+        default=1e-6, gt=0, description="The largest error, as a fraction of the values' range."
+    )
+
+
+class SharedRules(AveragingOptions, WeightOptions):
+    """What a user chooses, and all nodes must agree on."""
+
+    detect: Detect = Field(default="echo", description="How nodes check their neighbours.")
+    seed: int = Field(default=0, ge=0, lt=2**63, description="The seed of all randomness.")
+
+    def rules(self, size: int, width: int, cycles: int | None) -> "Rules":
+        """What the nodes are told. The arguments mean what they do in Rules."""
+        told = {name: value for name, value in self if name in Rules.model_fields}
+        usual = WEIGHTS_WEIGHT_TOLERANCE if cycles == 0 else RUN_WEIGHT_TOLERANCE
+        told.update(size=size, width=width, cycles=cycles, weight_tolerance=self.weight_tolerance or usual)
+        if cycles == 0:
+            told["accelerate"] = False
+        elif cycles is None:
+            told["max_rounds"] = None
+        return Rules.model_construct(**told)
+
+
+class Rules(SharedRules):
+    """The same at every node."""
 
     size: int
     """Nodes are numbered from 0 to size − 1."""
@@ -23,19 +101,8 @@ class Rules:
     """The length of a vector value; 0 for a plain number."""
     cycles: int | None = 1
     """0 selects weights only; None goes on for as long as values come."""
-    method: Method = "schatten"
-    p: int = 4
-    init: Init = "metropolis"
-    harmonic: tuple[float, float] | None = None
-    """(A, B) of the step A/(B+k); None is the safe step."""
-    weight_tolerance: float = 0.02
-    guard: Guard = "floor"
-    schedule: Schedule = "joint"
-    accelerate: bool = True
-    detect: Detect = "echo"
-    tolerance: float = 1e-6
     max_rounds: int | None = None
-    seed: int = 0
+    weight_tolerance: float = RUN_WEIGHT_TOLERANCE
 
     @property
     def surveyed(self) -> bool:
@@ -71,3 +138,16 @@ class Keyring:
     """The public keys of all nodes within two links."""
     context: bytes
     """Names the run, so that a signature from another one is worthless."""
+
+
+def _harmonic(step: str) -> tuple[float, float] | None:
+    if step == "safe":
+        return None
+    name, *numbers = step.split(":")
+    try:
+        a, b = map(float, numbers)
+    except ValueError:
+        a = b = math.nan
+    if name != "harmonic" or not (0 < a <= 1e6 and 1e-6 <= b < math.inf):
+        raise ValueError("the step is safe, or harmonic:A:B with A and B above 0, as in harmonic:2.5:100")
+    return a, b

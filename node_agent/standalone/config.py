@@ -13,7 +13,7 @@ import zmq
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from zmq.utils import z85
 
-from node_agent.core.rules import Detect, Guard, Init, Rules, Schedule
+from node_agent.core.rules import Rules, SharedRules
 from node_agent.standalone.address import Address
 from node_agent.standalone.errors import ConfigError
 from protocol.keys import Keys
@@ -24,6 +24,10 @@ CONFIG_BYTES_MAX: Final = 2**24
 NODES_MAX: Final = 4096
 """Up to this size the nodes learn who is in the mean."""
 
+_FIRST_RULES: Final = (
+    *("method", "p", "init", "weight_tolerance", "guard"),
+    *("schedule", "accelerate", "detect", "tolerance", "seed"),
+)
 _REMEDY: Final = "Correct it, or copy the file that `schatten deploy` wrote again."
 _log: Final = logging.getLogger("schatten.agent")
 
@@ -42,7 +46,6 @@ def _reachable(text: str) -> str:
 
 
 Key = Annotated[str, AfterValidator(_key)]
-Positive = Annotated[float, Field(gt=0)]
 
 
 class _Table(BaseModel):
@@ -54,20 +57,28 @@ class Secret(_Table):
     signing: Key = Field(repr=False)
 
 
-class SharedRules(_Table):
-    """The fields of Rules that are fixed when deploying."""
+class DeployedRules(_Table, SharedRules):
+    """The file has `harmonic = [A, B]` in place of a harmonic step."""
 
-    method: Literal["schatten", "metropolis", "max-degree"]
-    p: int = Field(ge=2, le=1000, multiple_of=2)
-    init: Init
-    harmonic: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    weight_tolerance: Positive
-    guard: Guard
-    schedule: Schedule
-    accelerate: bool
-    detect: Detect
-    tolerance: Positive
-    seed: int = Field(ge=0, lt=2**63)
+    @model_validator(mode="before")
+    @classmethod
+    def _from_file(cls, table: Any) -> Any:
+        match table:
+            case {"method": "best-constant" | "fdla"}:
+                raise ValueError("the nodes cannot compute the weights of this method")
+            case {"harmonic": [a, b], **rest}:
+                return {**rest, "step": f"harmonic:{a!r}:{b!r}"}
+        return table
+
+
+def stored_rules(chosen: SharedRules) -> dict[str, Any]:
+    """The file's table. Newer rules are in it only where they are used, so older fingerprints hold."""
+    told = chosen.rules(1, 0, None).model_dump(mode="json")
+    usual = SharedRules().rules(1, 0, None).model_dump(mode="json")
+    table = {name: value for name, value in told.items() if name in _FIRST_RULES or value != usual[name]}
+    if table.pop("step", None):
+        table["harmonic"] = chosen.harmonic
+    return table
 
 
 class Neighbour(_Table):
@@ -87,7 +98,7 @@ class Config(_Table):
     nodes: list[str] = Field(min_length=1, max_length=NODES_MAX)
     """All names. A node's number is its place here."""
     secret: Secret
-    rules: SharedRules
+    rules: DeployedRules
     neighbours: list[Neighbour]
     signers: dict[str, Key] = Field(default_factory=dict)
     """For signed detection: the public keys of all nodes within two links."""
@@ -124,13 +135,11 @@ class Config(_Table):
     @cached_property
     def fingerprint(self) -> bytes:
         """Equal at all nodes. An honest node with other rules would be taken for a liar."""
-        shared = [self.deployment, self.nodes, self.rules.model_dump(exclude_defaults=True)]
+        shared = [self.deployment, self.nodes, stored_rules(self.rules)]
         return digest(json.dumps(shared, sort_keys=True).encode())[:16]
 
     def rules_for(self, width: int) -> Rules:
-        fields = self.rules.model_dump()
-        fields["harmonic"] = fields["harmonic"] and tuple(fields["harmonic"])
-        return Rules(size=len(self.nodes), width=width, cycles=None, max_rounds=None, **fields)
+        return self.rules.rules(len(self.nodes), width, None)
 
 
 def curve_key(key: Key) -> bytes:

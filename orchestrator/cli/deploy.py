@@ -6,14 +6,15 @@ from typing import Annotated
 
 import typer
 
+from node_agent.core.rules import SharedRules
 from orchestrator.cli import terminal
-from orchestrator.cli.options import AVERAGING, GRAPH, WEIGHTS, GraphArgument, JsonOption, with_settings
+from orchestrator.cli.options import GRAPH, GraphArgument, JsonOption, with_settings
 from orchestrator.outputs import deployment
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.phrases import counted
 
 
-@with_settings((*GRAPH, *WEIGHTS, *AVERAGING, "detect", "timeout"))
+@with_settings((*GRAPH, *SharedRules.model_fields, "timeout"))
 def deploy(
     graph: GraphArgument,
     settings: Settings,

@@ -11,7 +11,8 @@ import typer
 from node_agent import interfaces
 from orchestrator.cli import terminal
 from orchestrator.launchers.guest import Guest
-from orchestrator.runs.settings import JOIN_TIMEOUT_S, port_range
+from orchestrator.launchers.launcher import JOIN_TIMEOUT_S
+from orchestrator.runs.settings import port_range
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.errors import ProtocolError, VersionError

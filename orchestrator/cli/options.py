@@ -7,6 +7,7 @@ from typing import Annotated, Any, Final, get_args, get_origin
 
 import typer
 
+from node_agent.core.rules import AveragingOptions
 from orchestrator.runs.settings import Settings, option_name
 
 GRAPH: Final = (
@@ -19,8 +20,7 @@ GRAPH: Final = (
     "seed",
 )
 VALUES: Final = ("columns", "header", "decimal", "sheet", "cycles", "width")
-WEIGHTS: Final = ("method", "p", "init", "step", "weight_tolerance", "guard")
-AVERAGING: Final = ("schedule", "accelerate", "tolerance")
+AVERAGING: Final = tuple(AveragingOptions.model_fields)
 
 GraphArgument = Annotated[
     str,
@@ -38,7 +38,7 @@ _Command = Callable[..., None]
 
 def with_settings(names: Iterable[str]) -> Callable[[_Command], _Command]:
     """Give a command these fields as options. It receives them validated, as its `settings` argument."""
-    chosen = list(names)
+    chosen = list(dict.fromkeys(names))
 
     def decorate(command: _Command) -> _Command:
         @functools.wraps(command)

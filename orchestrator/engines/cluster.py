@@ -31,7 +31,7 @@ class Cluster:
         self.hosts: Sequence[Host] = list(shares)
         self.host_of = {node: host for host, nodes in shares.items() for node in nodes}
         # Pipes on one machine close when an end dies, and a run that is paused with Ctrl-Z should go on.
-        self.patience_s = None if job.settings.launcher == "local" else job.settings.host_patience_s
+        self.patience_s = job.settings.host_patience_s if job.settings.launching.remote else None
         self._packets: asyncio.Queue[Packet] = asyncio.Queue(10_000)
         self._early: deque[Packet] = deque()
         """Packets that came while another kind was being gathered."""

@@ -6,7 +6,7 @@ from typing import Final
 from node_agent.recorder import Report
 from orchestrator.engines import startup
 from orchestrator.engines.cluster import Cluster
-from orchestrator.launchers import launch, placement
+from orchestrator.launchers import placement
 from orchestrator.runs.ledger import Ledger
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, printable
@@ -18,10 +18,10 @@ _PAUSE_S: Final = 60.0
 
 async def run_processes(ledger: Ledger) -> None:
     network, settings = ledger.job.network, ledger.job.settings
-    if (settings.host_count or 0) > network.size:
+    if (settings.launching.count_hosts(settings) or 0) > network.size:
         raise InputError(f"There are more hosts than the graph's {network.size} nodes. Lower --hosts.")
     labels = placement.read(settings.placement, network, settings.encoding) if settings.placement else None
-    async with launch(ledger) as hosts:
+    async with settings.launching.open(ledger) as hosts:
         if labels:
             shares = placement.follow(labels, [host.name for host in hosts])
         elif len(hosts) == 1:

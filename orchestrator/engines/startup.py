@@ -4,7 +4,6 @@ import asyncio
 import secrets
 import sys
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Final
 
 import cloudpickle
@@ -110,7 +109,7 @@ def _brief(cluster: Cluster, node: int, bound: dict[int, Fields]) -> Fields:
     job, signed = cluster.job, cluster.job.rules.detect == "signed"
     place = job.place(node)
     return {
-        "rules": asdict(job.rules),
+        "rules": job.rules.model_dump(),
         "place": vars(place),
         "peers": {each: (_endpoint(cluster, each, node, bound), bound[each]["key"]) for each in place.links},
         "publics": {each: bound[each]["signing"] for each in job.within_two_links(node)} if signed else None,

@@ -1,14 +1,13 @@
-"""Where the supervisors start. A launcher is an async context manager that yields their hosts."""
+"""Where the supervisors start."""
 
-from contextlib import AbstractAsyncContextManager
+from typing import Final
 
-from orchestrator.launchers.host import Host
-from orchestrator.launchers.join import join
-from orchestrator.launchers.local import local
-from orchestrator.launchers.ray import on_ray
-from orchestrator.launchers.ssh import ssh
-from orchestrator.runs.ledger import Ledger
+from orchestrator.launchers import join, local, ray, ssh
+from orchestrator.launchers.launcher import Launcher
 
-
-def launch(ledger: Ledger) -> AbstractAsyncContextManager[list[Host]]:
-    return {"local": local, "join": join, "ssh": ssh, "ray": on_ray}[ledger.job.settings.launcher](ledger)
+LAUNCHERS: Final[dict[str, type[Launcher]]] = {
+    "local": local.Local,
+    "join": join.Join,
+    "ssh": ssh.Ssh,
+    "ray": ray.Ray,
+}

@@ -4,31 +4,47 @@ import contextlib
 import shlex
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pydantic import Field
 
 from orchestrator.launchers.host import Host
-from orchestrator.launchers.lobby import open_lobby
-from orchestrator.runs.ledger import Ledger
+from orchestrator.launchers.launcher import PathText
+from orchestrator.launchers.lobby import LobbyLauncher
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, printable
 from protocol.errors import ProtocolError, VersionError
 from protocol.invite import Invite
 
+if TYPE_CHECKING:
+    from orchestrator.runs.ledger import Ledger
+    from orchestrator.runs.settings import Settings
 
-@contextlib.asynccontextmanager
-async def join(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    settings = ledger.job.settings
-    assert settings.invite and settings.host_count
-    async with open_lobby(ledger, settings.host_count) as (lobby, invite):
-        where = f"port {invite.port} of {' or '.join(invite.addresses)}"
-        command = f"schatten host {printable(shlex.quote(settings.invite))}"
-        with _posted(invite, Path(settings.invite)):
-            ledger.note(
-                f"Waiting up to {settings.join_timeout:g} s for {counted(settings.host_count, 'host')} at"
-                f" {where}. Copy the invite to each, and run there: {command}"
-            )
-            yield await lobby.fill(
-                lambda: f"Run `{command}` on each, let them reach {where}, or raise --join-timeout."
-            )
+
+class Join(LobbyLauncher):
+    invite: PathText | None = Field(None, description="The private file to write for `schatten host`.")
+
+    def count_hosts(self, settings: "Settings") -> int:
+        if not (self.invite and (count := super().count_hosts(settings))):
+            raise ValueError("--launcher join needs --hosts N and --invite FILE")
+        return count
+
+    @contextlib.asynccontextmanager
+    async def open(self, ledger: "Ledger") -> AsyncIterator[list[Host]]:
+        settings = ledger.job.settings
+        seats = self.count_hosts(settings)
+        assert self.invite
+        async with self.lobby(ledger, seats) as (lobby, invite):
+            where = f"port {invite.port} of {' or '.join(invite.addresses)}"
+            command = f"schatten host {printable(shlex.quote(self.invite))}"
+            with _posted(invite, Path(self.invite)):
+                ledger.note(
+                    f"Waiting up to {settings.join_timeout:g} s for {counted(seats, 'host')} at"
+                    f" {where}. Copy the invite to each, and run there: {command}"
+                )
+                yield await lobby.fill(
+                    lambda: f"Run `{command}` on each, let them reach {where}, or raise --join-timeout."
+                )
 
 
 @contextlib.contextmanager

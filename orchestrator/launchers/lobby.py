@@ -5,25 +5,29 @@ import contextlib
 import re
 import socket
 from collections.abc import AsyncIterator, Callable
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 import zmq
+from pydantic import Field
 
 from node_agent import interfaces
 from orchestrator.launchers.host import Host, read_hello, tell_apart
-from orchestrator.runs.ledger import Ledger
+from orchestrator.launchers.launcher import Launcher
 from orchestrator.wording.errors import ClusterError, InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.channel import Channel
 from protocol.invite import Invite
 from protocol.rendezvous import Door
 
+if TYPE_CHECKING:
+    from orchestrator.runs.ledger import Ledger
+
 _FAREWELL_S: Final = 6.0
 _GIVEN_UP: Final = "This host counts as crashed, and the run goes on without its nodes."
 
 
 class Lobby:
-    def __init__(self, ledger: Ledger, seats: int) -> None:
+    def __init__(self, ledger: "Ledger", seats: int) -> None:
         self._ledger, self._settings, self._seats = ledger, ledger.job.settings, seats
         self._door = Door(self._settings.host_patience_s, self._arrive)
         self._seated: dict[Channel, Host | None] = {}
@@ -34,8 +38,7 @@ class Lobby:
         """All seats are taken, or there is a failure."""
         self._failure: ClusterError | None = None
 
-    def listen(self) -> Invite:
-        text = self._settings.listen or ""
+    def listen(self, text: str) -> Invite:
         where, port = _split(text)
         try:
             address = interfaces.resolve(where)
@@ -125,16 +128,23 @@ class Lobby:
                 await asyncio.wait(self._ushers)
 
 
-@contextlib.asynccontextmanager
-async def open_lobby(ledger: Ledger, seats: int) -> AsyncIterator[tuple[Lobby, Invite]]:
-    lobby, reason = Lobby(ledger, seats), ""
-    try:
-        yield lobby, lobby.listen()
-    except BaseException as error:
-        reason = str(error) or "The run was interrupted."
-        raise
-    finally:
-        await lobby.close(reason)
+class LobbyLauncher(Launcher):
+    """A launcher whose hosts call the orchestrator."""
+
+    listen: str | None = Field(
+        None, description="ADDRESS[:PORT] at which hosts join. By default every interface, and a free port."
+    )
+
+    @contextlib.asynccontextmanager
+    async def lobby(self, ledger: "Ledger", seats: int) -> AsyncIterator[tuple[Lobby, Invite]]:
+        lobby, reason = Lobby(ledger, seats), ""
+        try:
+            yield lobby, lobby.listen(self.listen or "")
+        except BaseException as error:
+            reason = str(error) or "The run was interrupted."
+            raise
+        finally:
+            await lobby.close(reason)
 
 
 def _last_words(channel: Channel) -> str | None:

@@ -6,13 +6,16 @@ import os
 import sys
 from collections.abc import AsyncIterator
 from pathlib import Path
-from typing import Final
+from typing import TYPE_CHECKING, Final
 
 import node_agent
 from orchestrator.launchers.host import Host, read_hello
-from orchestrator.runs.ledger import Ledger
+from orchestrator.launchers.launcher import Launcher
 from orchestrator.wording.errors import ClusterError
 from protocol.control import Fields
+
+if TYPE_CHECKING:
+    from orchestrator.runs.ledger import Ledger
 
 _EXIT_S: Final = 4.0
 _HELLO_S: Final = 120.0
@@ -61,7 +64,10 @@ async def hang_up(process: asyncio.subprocess.Process) -> None:
             await asyncio.wait_for(process.wait(), _EXIT_S)
 
 
-@contextlib.asynccontextmanager
-async def local(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    async with supervisor() as (hello, reader, writer):
-        yield [Host("this machine", hello, reader, writer.write)]
+class Local(Launcher):
+    remote = False
+
+    @contextlib.asynccontextmanager
+    async def open(self, ledger: "Ledger") -> AsyncIterator[list[Host]]:
+        async with supervisor() as (hello, reader, writer):
+            yield [Host("this machine", hello, reader, writer.write)]

@@ -8,49 +8,56 @@ import concurrent.futures
 import contextlib
 import threading
 from collections.abc import AsyncIterator, Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import Field
 
 from node_agent.interfaces import is_loopback
 from orchestrator.launchers import ray_connection
 from orchestrator.launchers.host import Host
-from orchestrator.launchers.lobby import Lobby, open_lobby
-from orchestrator.runs.ledger import Ledger
-from orchestrator.runs.settings import Settings
+from orchestrator.launchers.lobby import Lobby, LobbyLauncher
 from orchestrator.wording.errors import ClusterError
 from orchestrator.wording.phrases import counted, printable
 from protocol.control import PACKAGE_VERSION
 
+if TYPE_CHECKING:
+    from orchestrator.runs.ledger import Ledger
+
 _T = TypeVar("_T")
 
 
-@contextlib.asynccontextmanager
-async def on_ray(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    settings, ray = ledger.job.settings, ray_connection.import_ray()
+class Ray(LobbyLauncher):
+    ray_address: str | None = Field(None, description="The Ray cluster. By default the one running here.")
 
-    async with contextlib.AsyncExitStack() as stack:
-        # A program that has connected already keeps its connection.
-        if not ray.is_initialized():
-            await _connect(ray, settings)
-            stack.push_async_callback(_aside, ray.shutdown)
-        nodes = _choose(await _aside(ray.nodes), settings.host_count, ledger.job.network.size)
-        lobby, invite = await stack.enter_async_context(open_lobby(ledger, len(nodes)))
-        for node in nodes:
-            task = await _aside(_submit, ray, node, invite.text(), settings.join_timeout)
-            watcher = asyncio.create_task(_watch(task, _label(node), lobby))
-            stack.callback(watcher.cancel)
+    @contextlib.asynccontextmanager
+    async def open(self, ledger: "Ledger") -> AsyncIterator[list[Host]]:
+        settings, ray = ledger.job.settings, ray_connection.import_ray()
 
-        def remedy() -> str:
-            came = {host.hello.get("ray_node") for host in lobby.present}
-            missing = ", ".join(_label(node) for node in nodes if node["NodeID"] not in came)
-            return f"Missing: {missing}. They must reach port {invite.port} of this machine; see --listen."
+        async with contextlib.AsyncExitStack() as stack:
+            # A program that has connected already keeps its connection.
+            if not ray.is_initialized():
+                await _connect(ray, ray_connection.resolve(self.ray_address), settings.join_timeout)
+                stack.push_async_callback(_aside, ray.shutdown)
+            nodes = _choose(await _aside(ray.nodes), self.count_hosts(settings), ledger.job.network.size)
+            lobby, invite = await stack.enter_async_context(self.lobby(ledger, len(nodes)))
+            for node in nodes:
+                task = await _aside(_submit, ray, node, invite.text(), settings.join_timeout)
+                watcher = asyncio.create_task(_watch(task, _label(node), lobby))
+                stack.callback(watcher.cancel)
 
-        yield await lobby.fill(remedy)
+            def remedy() -> str:
+                came = {host.hello.get("ray_node") for host in lobby.present}
+                missing = ", ".join(_label(node) for node in nodes if node["NodeID"] not in came)
+                return (
+                    f"Missing: {missing}. They must reach port {invite.port} of this machine; see --listen."
+                )
+
+            yield await lobby.fill(remedy)
 
 
-async def _connect(ray: Any, settings: Settings) -> None:
-    address = ray_connection.resolve(settings.ray_address)
+async def _connect(ray: Any, address: str, within_s: float) -> None:
     try:
-        async with asyncio.timeout(settings.join_timeout):
+        async with asyncio.timeout(within_s):
             await _aside(ray_connection.connect, ray, address)
     except TimeoutError:
         raise ray_connection.unreachable(address) from None

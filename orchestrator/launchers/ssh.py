@@ -9,14 +9,19 @@ import shutil
 import sys
 from collections import deque
 from collections.abc import AsyncIterator
-from typing import Final
+from typing import TYPE_CHECKING, Annotated, Final
+
+from pydantic import AfterValidator, Field
 
 from orchestrator.launchers.host import Host, read_hello, tell_apart
+from orchestrator.launchers.launcher import Launcher, PathText, is_count
 from orchestrator.launchers.local import hang_up
-from orchestrator.runs.ledger import Ledger
-from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import ClusterError, InputError
 from orchestrator.wording.phrases import printable
+
+if TYPE_CHECKING:
+    from orchestrator.runs.ledger import Ledger
+    from orchestrator.runs.settings import Settings
 
 # Whatever the login scripts print comes before this line.
 _MARK: Final = "schatten-supervisor-follows"
@@ -24,54 +29,70 @@ _CONNECT_S: Final = 20
 _SSH_FAILED: Final = 255
 
 
-@contextlib.asynccontextmanager
-async def ssh(ledger: Ledger) -> AsyncIterator[list[Host]]:
-    settings = ledger.job.settings
-    if shutil.which("ssh") is None:
-        raise InputError("--launcher ssh needs the ssh command. Install an OpenSSH client.")
-    sessions: list[_Session] = []
-    greetings: list[asyncio.Task[Host]] = []
-    try:
-        for name in settings.hosts or ():
-            sessions.append(_Session(name, await _connect(name, settings)))
-            greetings.append(asyncio.create_task(sessions[-1].greet(settings.join_timeout)))
-        tell_apart(hosts := await asyncio.gather(*greetings))
-        yield hosts
-    finally:
-        for greeting in greetings:
-            greeting.cancel()
-        await asyncio.gather(*greetings, return_exceptions=True)
-        await asyncio.gather(*(session.close() for session in sessions))
+def _words(options: str) -> str:
+    shlex.split(options)
+    return options
 
 
-def command(name: str, settings: Settings) -> list[str]:
-    # ssh keeps the first value of an option, so the user can change all but BatchMode.
-    return [
-        *("ssh", "-T", "-o", "BatchMode=yes"),
-        *shlex.split(settings.ssh_options or ""),
-        *("-o", f"ConnectTimeout={math.ceil(min(settings.join_timeout, _CONNECT_S))}"),
-        *("-o", f"ServerAliveInterval={math.ceil(settings.host_patience_s / 2)}"),
-        *("-o", "ServerAliveCountMax=3"),
-        *("--", name, _remote_command(settings)),
-    ]
-
-
-def _remote_command(settings: Settings) -> str:
-    if python := settings.remote_python:
-        home = '"$HOME"/' if python.startswith("~/") else ""
-        choice = f"p={home}{shlex.quote(python.removeprefix('~/'))}"
-    else:
-        choice = f'p={shlex.quote(sys.executable)}; [ -x "$p" ] || p=python3'
-    wait_s = math.ceil(settings.join_timeout + settings.host_patience_s)
-    # The login shell may be csh or fish.
-    return "exec sh -c " + shlex.quote(
-        f'{choice}; echo {_MARK}; exec "$p" -P -m node_agent.supervisor {wait_s}'
+class Ssh(Launcher):
+    ssh_options: Annotated[str, AfterValidator(_words)] | None = Field(
+        None, description="More arguments for ssh, such as '-i KEY -p 2222'."
+    )
+    remote_python: PathText | None = Field(
+        None, description="The Python that has Schatten on ssh hosts. By default this one's path, or python3."
     )
 
+    def count_hosts(self, settings: "Settings") -> int:
+        if not settings.hosts or is_count(settings.hosts):
+            raise ValueError("--launcher ssh needs the hosts' names, as in --hosts alpha,me@beta")
+        return len(settings.hosts)
 
-async def _connect(name: str, settings: Settings) -> asyncio.subprocess.Process:
+    @contextlib.asynccontextmanager
+    async def open(self, ledger: "Ledger") -> AsyncIterator[list[Host]]:
+        settings = ledger.job.settings
+        if shutil.which("ssh") is None:
+            raise InputError("--launcher ssh needs the ssh command. Install an OpenSSH client.")
+        sessions: list[_Session] = []
+        greetings: list[asyncio.Task[Host]] = []
+        try:
+            for name in settings.hosts or ():
+                sessions.append(_Session(name, await _connect(self.command(name, settings))))
+                greetings.append(asyncio.create_task(sessions[-1].greet(settings.join_timeout)))
+            tell_apart(hosts := await asyncio.gather(*greetings))
+            yield hosts
+        finally:
+            for greeting in greetings:
+                greeting.cancel()
+            await asyncio.gather(*greetings, return_exceptions=True)
+            await asyncio.gather(*(session.close() for session in sessions))
+
+    def command(self, name: str, settings: "Settings") -> list[str]:
+        # ssh keeps the first value of an option, so the user can change all but BatchMode.
+        return [
+            *("ssh", "-T", "-o", "BatchMode=yes"),
+            *shlex.split(self.ssh_options or ""),
+            *("-o", f"ConnectTimeout={math.ceil(min(settings.join_timeout, _CONNECT_S))}"),
+            *("-o", f"ServerAliveInterval={math.ceil(settings.host_patience_s / 2)}"),
+            *("-o", "ServerAliveCountMax=3"),
+            *("--", name, self._remote_command(settings)),
+        ]
+
+    def _remote_command(self, settings: "Settings") -> str:
+        if python := self.remote_python:
+            home = '"$HOME"/' if python.startswith("~/") else ""
+            choice = f"p={home}{shlex.quote(python.removeprefix('~/'))}"
+        else:
+            choice = f'p={shlex.quote(sys.executable)}; [ -x "$p" ] || p=python3'
+        wait_s = math.ceil(settings.join_timeout + settings.host_patience_s)
+        # The login shell may be csh or fish.
+        return "exec sh -c " + shlex.quote(
+            f'{choice}; echo {_MARK}; exec "$p" -P -m node_agent.supervisor {wait_s}'
+        )
+
+
+async def _connect(command: list[str]) -> asyncio.subprocess.Process:
     return await asyncio.create_subprocess_exec(
-        *command(name, settings),
+        *command,
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.PIPE,

@@ -16,7 +16,7 @@ import tomli_w
 from zmq.utils import z85
 
 from node_agent.standalone.address import Address
-from node_agent.standalone.config import CONFIG_FORMAT, NODES_MAX, SharedRules
+from node_agent.standalone.config import CONFIG_FORMAT, NODES_MAX, stored_rules
 from orchestrator.inputs.addresses import load_addresses
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.job import read_network
@@ -97,8 +97,7 @@ def _configs(network: Network, settings: Settings, addresses: Sequence[Address])
     deployment, keys = secrets.token_hex(32), [Keys.generate() for _ in names]
     publics = [_hexadecimal(each.curve_public) for each in keys]
     signers = [each.signing_public.hex() for each in keys]
-    rules = vars(settings.rules(network.size, 0, None))
-    shared = {field: rules[field] for field in SharedRules.model_fields if rules[field] is not None}
+    shared = stored_rules(settings)
     for node, name in enumerate(names):
         fields: dict[str, Any] = {
             "format": CONFIG_FORMAT,

@@ -4,6 +4,7 @@ from typing import Any, Final, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from node_agent.core.rules import SharedRules
 from orchestrator.runs.faults import Fault
 from orchestrator.runs.result import Cycle, Exclusion, Group, Seconds, Status, Verdict
 
@@ -24,9 +25,13 @@ FILES: Final = (REPORT, RESULT, TRACE, EVENTS, GIVEN_WEIGHTS, VALUES, NETWORK, M
 # A list of what is kept, not of what is left out: a folder from someone else must never choose the hosts
 # that a rerun contacts, and a folder that is passed on must not tell them.
 KEPT_SETTINGS: Final = (
-    *("method", "p", "init", "step", "weight_tolerance", "guard"),
-    *("schedule", "accelerate", "tolerance", "detect", "timeout"),
-    *("engine", "barrier", "max_rounds", "seed", "cycles", "width"),
+    *SharedRules.model_fields,
+    "timeout",
+    "engine",
+    "barrier",
+    "max_rounds",
+    "cycles",
+    "width",
 )
 
 

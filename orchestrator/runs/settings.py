@@ -1,37 +1,43 @@
 """The settings of a run: one frozen object, shared by the command line, scenario files and Python."""
 
-import math
-import os
 import re
-import shlex
 from collections.abc import Mapping
-from typing import Any, Final, Literal, Self
+from typing import TYPE_CHECKING, Any, Final, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import Field, ValidationError, create_model, field_validator, model_validator
 
-from node_agent.core.rules import Detect, Guard, Init, Method, Rules, Schedule
+from node_agent.core.rules import Options, SharedRules
+from orchestrator.launchers import LAUNCHERS
+from orchestrator.launchers.launcher import JOIN_TIMEOUT_S, Launcher, PathText
 from orchestrator.runs.faults import Fault
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted, suggestion
 
-RUN_WEIGHT_TOLERANCE: Final = 0.02
-WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
-_REMOTE: Final = ("join", "ssh", "ray")
-_LAUNCHERS_OF: Final = {
-    "invite": ("join",),
-    "listen": ("join", "ray"),
-    "ssh_options": ("ssh",),
-    "remote_python": ("ssh",),
-    "ray_address": ("ray",),
-    **dict.fromkeys(("hosts", "placement", "bind", "advertise", "ports", "host_timeout"), _REMOTE),
-}
-JOIN_TIMEOUT_S: Final = 300.0
+_FOR_MANY_HOSTS: Final = ("hosts", "placement", "bind", "advertise", "ports", "host_timeout")
+
+if TYPE_CHECKING:
+    _LauncherName = str
+
+    class _LauncherOptions(Options): ...
+
+else:
+    _LauncherName = Literal[*LAUNCHERS]
+    _LauncherOptions = create_model(
+        "LauncherOptions",
+        __base__=Options,
+        **{
+            name: (field.annotation, field)
+            for kind in LAUNCHERS.values()
+            for name, field in kind.model_fields.items()
+        },
+    )
 
 
-class Settings(BaseModel):
-    """Each field is a keyword of `run` and, with hyphens, an option of the command."""
+class Settings(_LauncherOptions, SharedRules):
+    """Each field is a keyword of `run` and, with hyphens, an option of the command.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    The nodes' rules and each launcher's own options are declared where they are used.
+    """
 
     # The graph
     radius: float | None = Field(
@@ -46,7 +52,6 @@ class Settings(BaseModel):
     )
     largest_component: bool = Field(False, description="Keep only the largest part of a disconnected graph.")
     encoding: str | None = Field(None, description="The files' text encoding, such as cp1252.")
-    seed: int = Field(0, ge=0, lt=2**63, description="The seed of all randomness.")
 
     # The values
     columns: tuple[str, ...] | None = Field(
@@ -62,26 +67,7 @@ class Settings(BaseModel):
         None, ge=1, le=10**7, description="Make the seeded values vectors of this length."
     )
 
-    # The weights
-    method: Method = Field("schatten", description="How the link weights are chosen.")
-    p: int = Field(4, description="The Schatten exponent: an even number from 2.")
-    init: Init = Field("metropolis", description="Where the optimisation starts.")
-    step: str = Field("safe", description="The step rule: safe, or harmonic:A:B for A/(B+k).")
-    weight_tolerance: float | None = Field(
-        None,
-        gt=0,
-        description="Optimise until no link's projected gradient exceeds this."
-        f" By default {RUN_WEIGHT_TOLERANCE} when averaging, {WEIGHTS_WEIGHT_TOLERANCE} for weights alone.",
-    )
-    guard: Guard = Field("floor", description="How convergence is guaranteed.")
-
-    # The averaging
-    schedule: Schedule = Field("joint", description="Optimise the weights while averaging, or before it.")
-    accelerate: bool = Field(True, description="Chebyshev acceleration, on a spectrum that the nodes learn.")
-    tolerance: float = Field(1e-6, gt=0, description="The largest error, as a fraction of the values' range.")
-
     # Faults
-    detect: Detect = Field("echo", description="How nodes check their neighbours.")
     faults: tuple[Fault | str, ...] = Field(
         (), description="Inject KIND:NODE[@ROUND][:NAME=VALUE...]. Repeatable."
     )
@@ -100,17 +86,11 @@ class Settings(BaseModel):
     transport: Literal["auto", "tcp"] = Field(
         "auto", description="Between nodes of one host, auto uses Unix sockets."
     )
-    launcher: Literal["local", "join", "ssh", "ray"] = Field(
-        "local", description="Where the processes start."
-    )
+    launcher: _LauncherName = Field("local", description="Where the processes start.")
     hosts: tuple[str, ...] | None = Field(
         None, description="How many hosts join, or how many Ray nodes to use; for ssh, their names as A,B,C."
     )
-    invite: str | None = Field(None, description="The private file to write for `schatten host`.")
-    listen: str | None = Field(
-        None, description="ADDRESS[:PORT] at which hosts join. By default every interface, and a free port."
-    )
-    placement: str | None = Field(
+    placement: PathText | None = Field(
         None, description="A table of nodes and their hosts. By default few links cross hosts."
     )
     bind: str | None = Field(
@@ -128,11 +108,6 @@ class Settings(BaseModel):
         description="Seconds of silence after which a host counts as crashed, and gives up itself."
         " By default 3 × --timeout, and at least 15.",
     )
-    ssh_options: str | None = Field(None, description="More arguments for ssh, such as '-i KEY -p 2222'.")
-    remote_python: str | None = Field(
-        None, description="The Python that has Schatten on ssh hosts. By default this one's path, or python3."
-    )
-    ray_address: str | None = Field(None, description="The Ray cluster. By default the one running here.")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -149,19 +124,6 @@ class Settings(BaseModel):
                 ) from None
             where = f"{option_name(name)} {quoted(problem['input'])}: " if name else ""
             raise InputError(f"{where}{message}.") from None
-
-    @field_validator("p")
-    @classmethod
-    def _even(cls, p: int) -> int:
-        if p % 2 or not 2 <= p <= 1000:
-            raise ValueError("the exponent p must be an even number from 2 to 1000")
-        return p
-
-    @field_validator("step")
-    @classmethod
-    def _known_step(cls, step: str) -> str:
-        _harmonic(step)
-        return step
 
     @field_validator("columns", "graph_columns", mode="before")
     @classmethod
@@ -186,70 +148,36 @@ class Settings(BaseModel):
             raise ValueError("give a count, or names with commas between them")
         return hosts
 
-    @field_validator("invite", "placement", "remote_python", mode="before")
-    @classmethod
-    def _path(cls, path: Any) -> Any:
-        return os.fspath(path) if isinstance(path, os.PathLike) else path
-
     @field_validator("ports")
     @classmethod
     def _port_range(cls, ports: str | None) -> str | None:
         port_range(ports)
         return ports
 
-    @field_validator("ssh_options")
-    @classmethod
-    def _words(cls, options: str | None) -> str | None:
-        shlex.split(options or "")
-        return options
-
     @model_validator(mode="after")
     def _fits_launcher(self) -> Self:
-        for name, launchers in _LAUNCHERS_OF.items():
-            if getattr(self, name) is not None and self.launcher not in launchers:
-                raise ValueError(f"{option_name(name)} needs --launcher {'|'.join(launchers)}")
+        for name in (*_LauncherOptions.model_fields, *_FOR_MANY_HOSTS):
+            takers = [
+                launcher
+                for launcher, kind in LAUNCHERS.items()
+                if name in kind.model_fields or (kind.remote and name in _FOR_MANY_HOSTS)
+            ]
+            if getattr(self, name) != Settings.model_fields[name].default and self.launcher not in takers:
+                raise ValueError(f"{option_name(name)} needs --launcher {'|'.join(takers)}")
         if self.launcher != "local" and self.engine == "simulator":
             raise ValueError("--engine simulator starts no processes. Leave out --launcher")
-        if self.launcher == "join" and not (self.hosts and self.invite):
-            raise ValueError("--launcher join needs --hosts N and --invite FILE")
-        is_count = self.hosts and re.fullmatch("[0-9]{1,9}", ",".join(self.hosts))
-        if self.launcher == "ssh" and (is_count or not self.hosts):
-            raise ValueError("--launcher ssh needs the hosts' names, as in --hosts alpha,me@beta")
-        if self.launcher != "ssh" and self.hosts is not None and not (is_count and int(self.hosts[0])):
-            raise ValueError(f"With --launcher {self.launcher}, --hosts is a count from 1")
+        self.launching.count_hosts(self)
         return self
 
     @property
-    def host_count(self) -> int | None:
-        """None where the launcher decides."""
-        if self.hosts is None:
-            return None
-        return len(self.hosts) if self.launcher == "ssh" else int(self.hosts[0])
+    def launching(self) -> Launcher:
+        """The chosen launcher, with its own options."""
+        kind = LAUNCHERS[self.launcher]
+        return kind.model_construct(**{name: getattr(self, name) for name in kind.model_fields})
 
     @property
     def host_patience_s(self) -> float:
         return self.host_timeout or max(15.0, 3 * self.timeout)
-
-    def rules(self, size: int, width: int, cycles: int | None) -> Rules:
-        """What the nodes are told. `width` and `cycles` mean what they do in Rules."""
-        usual = WEIGHTS_WEIGHT_TOLERANCE if cycles == 0 else RUN_WEIGHT_TOLERANCE
-        return Rules(
-            size=size,
-            width=width,
-            cycles=cycles,
-            method=self.method,
-            p=self.p,
-            init=self.init,
-            harmonic=_harmonic(self.step),
-            weight_tolerance=self.weight_tolerance or usual,
-            guard=self.guard,
-            schedule=self.schedule,
-            accelerate=self.accelerate and cycles != 0,
-            detect=self.detect,
-            tolerance=self.tolerance,
-            max_rounds=None if cycles is None else self.max_rounds,
-            seed=self.seed,
-        )
 
 
 def option_name(field: str) -> str:
@@ -264,16 +192,3 @@ def port_range(ports: str | None) -> tuple[int, int] | None:
     if not 0 < first <= last < 2**16:
         raise ValueError("write FIRST-LAST with ports from 1 to 65535, as in 7000-7099")
     return first, last
-
-
-def _harmonic(step: str) -> tuple[float, float] | None:
-    if step == "safe":
-        return None
-    name, *numbers = step.split(":")
-    try:
-        a, b = map(float, numbers)
-    except ValueError:
-        a = b = math.nan
-    if name != "harmonic" or not (0 < a <= 1e6 and 1e-6 <= b < math.inf):
-        raise ValueError("the step is safe, or harmonic:A:B with A and B above 0, as in harmonic:2.5:100")
-    return a, b

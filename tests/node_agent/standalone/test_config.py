@@ -33,7 +33,7 @@ def test_a_config_of_format_1_still_runs(tmp_path, stack):
             other_signer=keys[other].signing_public.hex(),
         )
         paths[own].write_text(text, "utf-8")
-    expected = Rules(2, cycles=None, harmonic=(2.5, 100), detect="signed", seed=7)
+    expected = Rules(size=2, cycles=None, step="harmonic:2.5:100.0", detect="signed", seed=7)
     assert load_config(paths[0]).rules_for(0) == expected
     assert [each.mean for each in cycle(opened(stack, paths), [1, 2])] == [pytest.approx(1.5)] * 2
 

@@ -6,7 +6,6 @@ import pytest
 
 from node_agent import interfaces
 from orchestrator import run
-from orchestrator.launchers.ssh import command
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
 
@@ -42,7 +41,8 @@ def test_bad_options_are_named(options, message, tmp_path, monkeypatch):
 
 def test_the_remote_python_stays_one_word():
     python = "/opt/it's $(here); ok/python"
-    *_, remote = command("alpha", Settings.of({"launcher": "ssh", "hosts": "alpha", "remote_python": python}))
+    settings = Settings.of({"launcher": "ssh", "hosts": "alpha", "remote_python": python})
+    *_, remote = settings.launching.command("alpha", settings)
     assert shlex.split(shlex.split(remote)[-1])[0] == f"p={python};"
 
 
