@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Parts of these are compiled on installing, so a change to them installs again.
 BUILT_FROM := pyproject.toml hatch_build.py $(shell find protocol node_agent -name '*.py')
-DEV_EXTRAS := dev,fdla,ray
+DEV_EXTRAS := dev,ray
 BENCH_EXTRAS := dev,bench
 PYTEST := $(BIN)/pytest -n 3 --dist loadgroup
 export OPENBLAS_NUM_THREADS := 1

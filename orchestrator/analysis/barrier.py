@@ -1,4 +1,4 @@
-"""The fastest weights by a barrier method, for the sparse networks on which SCS stalls.
+"""The fastest weights of a small network: Xiao and Boyd's semidefinite program, by a barrier method.
 
 It minimises c t − log det(tI − M) − log det(tI + M), with M = W − 11ᵀ/n, for growing c. At each minimum t is
 within 2n/c of the smallest μ. Every link changes M by rank one, so a Newton step is one system with a row for

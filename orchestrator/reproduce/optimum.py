@@ -7,7 +7,6 @@ from orchestrator.reproduce import figures
 from orchestrator.reproduce.finding import Finding
 from orchestrator.reproduce.plan import Plan
 from orchestrator.reproduce.tables import select, summarise
-from orchestrator.wording.errors import InputError
 
 PROBABILITIES = (0.2, 0.3, 0.4, 0.5)
 EXPONENTS = (2, 4, 8, 16, 32, 64)
@@ -15,16 +14,11 @@ EXPONENTS = (2, 4, 8, 16, 32, 64)
 
 def reproduce(plan: Plan) -> Finding:
     runs = []
-    refusals = set()
     for sample in plan.samples(20, {"er": PROBABILITIES}):
         network = sample.network
         found = {f"schatten-{p}": mu(network, model.minimise(network, p)) for p in EXPONENTS}
         found["schatten-4-floor"] = mu(network, model.minimise(network, 4, floor=True))
-        try:
-            found["fdla"] = mu(network, fdla(network))
-        except InputError as error:
-            found["fdla"] = float("nan")
-            refusals.add(str(error))
+        found["fdla"] = mu(network, fdla(network))
         runs += [sample.columns() | {"method": method, "mu": value} for method, value in found.items()]
     summary = summarise(runs, ["parameter", "method"], "mu")
 
@@ -37,9 +31,9 @@ def reproduce(plan: Plan) -> Finding:
         for p, blue in zip(EXPONENTS, blues, strict=True)
     }
     styles["schatten-4-floor"] = figures.STYLES["schatten-4-floor"]
-    styles["fdla"] = figures.Style("FDLA (values missing)" if refusals else "FDLA", "#D55E00", "s")
+    styles["fdla"] = figures.Style("FDLA", "#D55E00", "s")
     for method, style in styles.items():
         figures.curve(axes, select(summary, method=method), "parameter", "mu", style)
     axes.set(xlabel=figures.FAMILY_AXES["er"], ylabel="μ", xticks=PROBABILITIES)
     figures.legend(figure, columns=4)
-    return Finding(summary, runs, figure, [f"FDLA values are missing: {why}" for why in sorted(refusals)])
+    return Finding(summary, runs, figure)

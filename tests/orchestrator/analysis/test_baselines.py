@@ -1,14 +1,16 @@
 import math
-import sys
 
+import networkx as nx
+import numpy as np
 import pytest
+from scipy.optimize import minimize_scalar
 
-from orchestrator.analysis import baselines
-from orchestrator.analysis.barrier import fastest_weights
+from orchestrator.analysis import barrier, primal_dual
 from orchestrator.analysis.baselines import best_constant, fdla, max_degree, metropolis
 from orchestrator.analysis.spectrum import mu
 from orchestrator.inputs import load_network
 from orchestrator.wording.errors import InputError
+from tests.graphs import random_graph
 from tests.orchestrator.analysis.graphs import REFERENCE_NAMES, reference_network
 
 
@@ -34,27 +36,42 @@ def test_fdla_finds_the_small_gap_of_a_path():
     assert 1 - mu(network, fdla(network)) == pytest.approx(1 - math.cos(math.pi / 60), rel=1e-3)
 
 
-def test_fdla_without_cvxpy_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[fdla\]'"):
-        fdla(load_network("ring:5"))
-
-
 def test_fdla_refuses_a_large_network():
-    with pytest.raises(InputError, match="this network has 1000"):
-        fdla(load_network("ring:1000"))
+    with pytest.raises(InputError, match="this network has 6,000"):
+        fdla(load_network("ring:6000"))
 
 
 def test_fdla_does_not_pass_off_an_unfinished_solve(monkeypatch):
-    monkeypatch.setattr(baselines, "BARRIER_LINKS_MAX", 0)
-    monkeypatch.setattr(baselines, "SCS_ITERATIONS_MAX", 30)
-    with pytest.raises(InputError, match="did not reach the optimum"):
-        fdla(load_network("lesmis"))
+    monkeypatch.setattr(barrier, "NEWTON_STEPS_MAX", 10)
+    assert mu(load_network("path:9"), fdla(load_network("path:9"))) == pytest.approx(math.cos(math.pi / 9))
 
 
-def test_the_barrier_method_and_scs_agree(monkeypatch):
-    network = load_network("er:20:0.3")
-    weights, excess = fastest_weights(network, metropolis(network))
-    monkeypatch.setattr(baselines, "BARRIER_LINKS_MAX", 0)
-    assert excess <= 1e-6
-    assert mu(network, weights) == pytest.approx(mu(network, fdla(network)), abs=1e-5)
+def rate(network, weights):
+    return -math.log(mu(network, weights))
+
+
+@pytest.mark.parametrize(
+    "number", [2, 9, *(pytest.param(each, marks=pytest.mark.slow) for each in range(17, 34))]
+)
+def test_the_first_order_method_comes_within_a_percent_of_the_semidefinite_program(number):
+    network = load_network(random_graph(number))
+    exact, excess = barrier.fastest_weights(network, metropolis(network))
+    assert excess <= 1e-5
+    found = primal_dual.search(network, metropolis(network))
+    assert rate(network, found) == pytest.approx(rate(network, exact), rel=0.01)
+
+
+@pytest.mark.slow
+def test_fdla_reaches_two_thousand_nodes():
+    # A star of K paths of length 2 has a known optimum, by symmetry a problem in two weights.
+    arms = 1000
+    spider = nx.Graph([(0, arm) for arm in range(1, arms + 1)] + [(a, a + arms) for a in range(1, arms + 1)])
+    network = load_network(spider)
+
+    def ratio(inner):
+        apart = np.linalg.eigvalsh([[inner + 1, -1], [-1, 1]])
+        together = np.linalg.eigvalsh([[inner * (arms + 1), -math.sqrt(inner)], [-math.sqrt(inner), 2]])
+        return max(apart[1], together[1]) / min(apart[0], together[0])
+
+    best = minimize_scalar(lambda exponent: ratio(math.exp(exponent)), bounds=(-12, 0)).fun
+    assert rate(network, fdla(network)) == pytest.approx(math.log((best + 1) / (best - 1)), rel=0.01)

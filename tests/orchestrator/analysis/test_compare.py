@@ -1,11 +1,11 @@
 import json
 import math
-import sys
 
 import pytest
 from typer.testing import CliRunner
 
 from orchestrator import run
+from orchestrator.analysis import baselines
 from orchestrator.cli import app
 
 
@@ -14,7 +14,6 @@ def compare(*arguments):
 
 
 def test_each_row_is_that_methods_run_and_has_the_known_mu():
-    pytest.importorskip("cvxpy")
     done = compare("path:5", "--seed", "3", "--json")
     rows = json.loads(done.stdout)["rows"]
     # A path's Laplacian has the eigenvalues 2 − 2 cos(kπ/n), and its best weights are all 1/2.
@@ -29,14 +28,14 @@ def test_each_row_is_that_methods_run_and_has_the_known_mu():
             assert row["mu"] == pytest.approx(known[row["method"]], abs=1e-3)
 
 
-def test_without_the_extra_it_says_how_to_get_the_row(monkeypatch, tmp_path):
-    monkeypatch.setitem(sys.modules, "cvxpy", None)
+def test_it_says_why_a_row_is_missing(monkeypatch, tmp_path):
+    monkeypatch.setattr(baselines, "FDLA_NODES_MAX", 3)
     graph = tmp_path / "$x^$ [red].txt"
     graph.write_text("0 1\n1 2\n2 3\n")
     done = compare(graph, "--plot", tmp_path / "methods.svg")
     *_, last_row, advice = done.stdout.splitlines()
     assert (done.exit_code, last_row.split()[:2]) == (0, ["schatten", "p=4"])
-    assert "pip install" in advice and "[fdla]" in advice
+    assert "No row for fdla" in advice and "above 3 nodes" in advice
     picture = (tmp_path / "methods.svg").read_text()
     assert "$x^$ [red].txt: 4 nodes" in picture and "best-constant" in picture
 

@@ -1,7 +1,6 @@
 """The sweeps, on a sample far smaller than the paper's."""
 
 import math
-import sys
 
 import networkx as nx
 import numpy as np
@@ -36,13 +35,6 @@ def test_optimum_keeps_every_p_within_the_papers_bound():
         mu = by_method(summary, "mu", parameter=probability)
         for p in optimum.EXPONENTS:
             assert mu["fdla"] - 1e-4 <= mu[f"schatten-{p}"] <= 19 ** (1 / p) * mu["fdla"]
-
-
-def test_optimum_without_cvxpy_says_that_fdla_is_missing(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cvxpy", None)
-    finding = optimum.reproduce(TINY)
-    assert [row["graphs_left_out"] for row in select(finding.summary, method="fdla")] == [1] * 4
-    assert "pip install '.[fdla]'" in finding.notes[0]
 
 
 def test_a_row_of_random_graphs_can_be_redrawn_and_checked():
