@@ -1,8 +1,8 @@
-"""From whatever holds the starting values to one array in the network's order."""
+"""From whatever holds the starting values to arrays in the network's order."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,23 @@ from orchestrator.inputs.text.decoding import decode
 from orchestrator.inputs.text.files import File, read_file
 from orchestrator.inputs.text.json_text import looks_like_json
 from orchestrator.inputs.text.numerals import chosen_mark
+from orchestrator.inputs.text.parquet import is_parquet, read_parquet
+from orchestrator.inputs.text.records import record_table
 from orchestrator.inputs.text.tables import Table, find_columns, readings
 from orchestrator.inputs.text.workbooks import read_sheets
-from orchestrator.inputs.values.roster import Names
-from orchestrator.inputs.values.value_json import from_json, order_note
-from orchestrator.inputs.values.value_objects import (
-    Loaded,
-    from_npy,
-    from_pairs,
-    from_sequence,
-    pick_components,
+from orchestrator.inputs.values.gaps import settle_gaps
+from orchestrator.inputs.values.json_values import from_json
+from orchestrator.inputs.values.objects import from_npy, from_pairs, from_sequence, pick_components
+from orchestrator.inputs.values.options import (
+    DATE_ORDERS,
+    ValueOptions,
+    column_list,
+    conditions,
+    one_of,
+    one_or_many,
 )
-from orchestrator.inputs.values.value_tables import fit, from_table
+from orchestrator.inputs.values.roster import Loaded, Names, order_note
+from orchestrator.inputs.values.tables import fit, from_table
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import listed, quoted
 
@@ -34,9 +39,23 @@ _LABEL = "the values"
 @dataclass(frozen=True, eq=False)
 class Values:
     array: NDArray[np.float64]
-    """Finite, in the network's order: shape (n,) for scalars, (n, width) for vectors."""
+    """In the network's order: shape (n,) for scalars, (n, width) for vectors. Of a log, the last time's.
+
+    Finite, except that under `missing="skip"` a node without a value has NaN.
+    """
     notes: tuple[str, ...] = ()
     """What the reader skipped or assumed, for the user to see."""
+    times: tuple[str, ...] = ()
+    """A log's times, in order and as the file has them."""
+    earlier: Sequence[NDArray[np.float64]] = ()
+    """A log's arrays before the last."""
+    weights: NDArray[np.float64] | None = None
+    """Under `weigh_by`: shape (cycles, n)."""
+
+    @property
+    def cycles(self) -> NDArray[np.float64]:
+        """One array for each time of a log, or else the only one."""
+        return np.stack([*self.earlier, self.array])
 
 
 def load_values(
@@ -48,47 +67,76 @@ def load_values(
     header: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    missing: str = "refuse",
+    missing_value: float | str | Iterable[float | str] = (),
+    where: str | Iterable[str] | Mapping[str, Any] = (),
+    time_column: Sequence[str] | None = None,
+    date_order: str | None = None,
+    weigh_by: str | None = None,
+    range: tuple[float, float] | None = None,
 ) -> Values:
     """Read a path, a mapping keyed by name or by the graph's own nodes, or an array in node order."""
-    mark = chosen_mark(decimal)
-    columns = (columns.split(",") if isinstance(columns, str) else columns) or None
+    options = ValueOptions(
+        columns=column_list(columns),
+        encoding=encoding,
+        header=header,
+        mark=chosen_mark(decimal),
+        sheet=sheet,
+        skip=one_of("--missing", missing, ("refuse", "skip")) == "skip",
+        markers=frozenset(marker.casefold() for marker in one_or_many(missing_value)),
+        where=conditions(where),
+        time_columns=column_list(time_column),
+        date_order=one_of("--date-order", date_order, DATE_ORDERS),
+        weigh_by=None if weigh_by is None else str(weigh_by),
+        range=range,
+    )
     if isinstance(source, str | os.PathLike):
-        array, notes = _from_file(read_file(source), network, columns, encoding, header, mark, sheet)
+        loaded = _from_file(read_file(source), network, options)
     else:
-        array, notes = _from_object(source, network, columns)
-    return Values(array, tuple(notes))
+        loaded = _from_object(source, network, options)
+    loaded = settle_gaps(loaded, network, options)
+    cycles, weights = _split_weights(loaded, network) if options.weigh_by else (loaded.cycles, None)
+    return Values(cycles[-1], tuple(loaded.notes), loaded.times, tuple(cycles[:-1]), weights)
 
 
-def _from_file(
-    file: File,
-    network: Network,
-    columns: Sequence[str] | None,
-    encoding: str | None,
-    header: bool | None,
-    mark: str | None,
-    sheet: str | None,
-) -> Loaded:
+def _split_weights(loaded: Loaded, network: Network) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    values, weights = loaded.cycles[..., :-1], loaded.cycles[..., -1]
+    for cycle, node in np.argwhere(weights < 0)[:1].tolist():
+        raise InputError(
+            f"{loaded.label}: the node {quoted(network.names[node])}{loaded.when(cycle)} has the negative "
+            f"weight {weights[cycle, node]:g}. Give --weigh-by a column of numbers from 0."
+        )
+    for cycle in np.flatnonzero(~(weights > 0).any(axis=1))[:1].tolist():
+        raise InputError(
+            f"{loaded.label}: all weights are zero{loaded.when(cycle)}, so there is no weighted mean. Give "
+            "--weigh-by a column with a number above 0."
+        )
+    return values[..., 0] if values.shape[2] == 1 else values, weights
+
+
+def _from_file(file: File, network: Network, options: ValueOptions) -> Loaded:
     names = Names(network)
     if file.is_zip:
-        table, notes = _choose_sheet(read_sheets(file, sheet, names), names, file.label)
-        array, more = from_table(table, names, columns, header, mark)
-        return array, notes + more
+        sheets = read_sheets(file, options.sheet, names, keep_uncalculated=True)
+        table, notes = _choose_sheet(sheets, names, file.label)
+        loaded = from_table(table, names, options)
+        return replace(loaded, notes=notes + loaded.notes)
+    if is_parquet(file):
+        return from_table(read_parquet(file), names, replace(options, header=True))
     if file.data.startswith(b"\x93NUMPY"):
-        array, _ = from_npy(file, network)
         counting = network.names == tuple(map(str, range(network.size)))
-        return pick_components(array, columns, file.label), [] if counting else [
-            order_note(file.label, network)
-        ]
+        notes = [] if counting else [order_note(file.label, network)]
+        return pick_components(replace(from_npy(file, network, options), notes=notes), options)
     if file.suffix == ".npy":
         raise InputError(
             f"{file.label} is not a .npy file, and nothing is unpickled. Write it with numpy.save."
         )
-    text = decode(file, encoding, network.names).content
+    text = decode(file, options.encoding, network.names).content
     if looks_like_json(text) or (file.suffix == ".json" and text.lstrip().startswith(("{", "["))):
-        return from_json(text, file.label, network, columns, mark)
+        return from_json(text, file.label, network, options)
     # The right separator is the one under which the cells name the most nodes.
     table = max(readings(text, file.label, names), key=lambda table: fit(table, names))
-    return from_table(table, names, columns, header, mark)
+    return from_table(table, names, options)
 
 
 def _choose_sheet(sheets: dict[str, Table], names: Names, label: str) -> tuple[Table, list[str]]:
@@ -101,29 +149,46 @@ def _choose_sheet(sheets: dict[str, Table], names: Names, label: str) -> tuple[T
     return sheets[fitting[0]], [note] if len(sheets) > 1 else []
 
 
-def _from_object(source: Any, network: Network, columns: Sequence[str] | None) -> Loaded:
+def _from_object(source: Any, network: Network, options: ValueOptions) -> Loaded:
     if hasattr(source, "index") and hasattr(source, "to_numpy"):
-        # A pandas object's index says whose value each row is; as a plain array it would lose that.
-        if columns is not None and hasattr(source, "columns"):
-            named = [str(title) for title in source.columns]
-            chosen = find_columns(columns, named, len(named), _LABEL, "--columns")
-            source, columns = source.iloc[:, chosen[0] if len(chosen) == 1 else chosen], None
-        array, notes = from_pairs(
-            zip(source.index, source.to_numpy(), strict=True), network, _LABEL, _nowhere
-        )
-    elif isinstance(source, Mapping):
-        array, notes = from_pairs(source.items(), network, _LABEL, _nowhere)
+        return _from_pandas(source, network, options)
+    if isinstance(source, Mapping):
+        loaded = from_pairs(source.items(), network, _LABEL, _nowhere, options)
     elif isinstance(source, Sequence) and not isinstance(source, bytes | bytearray):
-        array, notes = from_sequence(source, network, _LABEL)
+        loaded = from_sequence(source, network, _LABEL, options)
     elif hasattr(source, "__array__") and np.ndim(source) > 0:
         rows = source if np.ma.is_masked(source) else np.asarray(source)
-        array, notes = from_sequence(rows, network, _LABEL)
+        loaded = from_sequence(rows, network, _LABEL, options)
     else:
         raise InputError(
             f"An object of type {type(source).__name__} holds no values by node. "
             "Give a path, a dict by node, or a list or array in the network's order."
         )
-    return pick_components(array, columns, _LABEL), notes
+    return pick_components(loaded, options)
+
+
+def _from_pandas(source: Any, network: Network, options: ValueOptions) -> Loaded:
+    """The index says whose value each row is. A frame that is indexed otherwise is read like its CSV file."""
+    if hasattr(source, "columns"):
+        names, own = Names(network), set(network.originals or ())
+        titles = [str(title) for title in source.columns]
+        by_node = source.index.is_unique and all(key in own or str(key) in names for key in source.index)
+        if not by_node or options.table_option or options.weigh_by:
+            return from_table(_frame_table(source, titles), names, replace(options, header=True))
+        if options.columns is not None:
+            chosen = find_columns(options.columns, titles, len(titles), _LABEL, "--columns")
+            source = source.iloc[:, chosen[0] if len(chosen) == 1 else chosen]
+            options = replace(options, columns=None)
+    pairs = zip(source.index, source.to_numpy(), strict=True)
+    return pick_components(from_pairs(pairs, network, _LABEL, _nowhere, options), options)
+
+
+def _frame_table(frame: Any, titles: list[str]) -> Table:
+    levels = [str(title or "") for title in frame.index.names]
+    keys = [list(key) if len(levels) > 1 else [key] for key in frame.index]
+    rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    records = [key + row for key, row in zip(keys, rows, strict=True)]
+    return record_table(_LABEL, levels + titles, lambda: records)
 
 
 def _nowhere(_: str) -> str:

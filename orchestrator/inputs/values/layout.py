@@ -1,12 +1,15 @@
 """Where a table of values has its header, its names and its numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import is_number, is_reading
-from orchestrator.inputs.text.tables import SPACES, Table, cell_at, find_columns, is_underline
+from orchestrator.inputs.text.tables import SPACES, Row, Table, cell_at, find_columns, is_underline
+from orchestrator.inputs.text.workbooks import Uncalculated
 from orchestrator.inputs.values.roster import Names
+from orchestrator.inputs.values.times import is_time, is_time_title
+from orchestrator.inputs.values.units import split_unit
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, quoted
 
@@ -15,7 +18,7 @@ _IGNORED_SHOWN = 20
 
 
 @dataclass
-class Layout:
+class ValueLayout:
     name_column: int
     first_line: int
     header: list[str]
@@ -23,6 +26,24 @@ class Layout:
     titles: list[str]
     """The title of each column, where they are known."""
     notes: list[str] = field(default_factory=list)
+    aside: list[int] = field(default_factory=list)
+    """Columns that have another use, and so are no part of the value unless the user says so."""
+    lengthened: bool = False
+    """Whether the file has a column for each node, so that its columns are not this table's."""
+    times: list[int] = field(default_factory=list)
+    """In a lengthened table, the columns that hold the time."""
+
+    def body(self, table: Table, used: list[int]) -> Iterator[Row]:
+        """The rows of values, each long enough for the name and the `used` columns."""
+        used = [self.name_column, *used]
+        needed = max(used) + 1
+        for line, cells in table.rows_from(self.first_line):
+            if cells != self.header:
+                cells = cells + [""] * (needed - len(cells))
+                for column in () if table.delimiter else used:
+                    if isinstance(cell := cells[column], Uncalculated):
+                        raise cell.error()
+                yield line, cells
 
     def describe(self, column: int) -> str:
         title = cell_at(self.titles, column)
@@ -38,7 +59,7 @@ def name_matches(table: Table, names: Names) -> list[int]:
     ]
 
 
-def find_layout(table: Table, names: Names, header: bool | None) -> Layout:
+def find_layout(table: Table, names: Names, header: bool | None, aside: list[int]) -> ValueLayout:
     column = _name_column(table, names)
     rows = [cells for _, cells in table.head]
     start, header_place = _find_start(table, names, column, header)
@@ -52,7 +73,7 @@ def find_layout(table: Table, names: Names, header: bool | None) -> Layout:
         named = ["", *row]  # R gives the column of names no title.
     elif len(named) != width and (table.delimiter == SPACES or not row):
         named = []
-    layout = Layout(column, first_line, row, named)
+    layout = ValueLayout(column, first_line, row, named, aside=aside)
     if skipped := [cells for place, cells in enumerate(rows[:start]) if place != header_place]:
         layout.notes.append(
             f"{table.label}: skipped {counted(len(skipped), 'line')} above the values, "
@@ -76,9 +97,16 @@ def _name_column(table: Table, names: Names) -> int:
     def wordy(column: int) -> bool:
         return any(cell and not is_reading(cell) for cell in (cell_at(cells, column) for cells in body))
 
-    filled = [column for column in range(len(matches)) if any(cell_at(cells, column) for cells in body)] or [
-        0
-    ]
+    def timed(column: int) -> bool:
+        cells = [cell_at(cells, column) for cells in top]
+        return not titled(column) and any(
+            cell not in names and (is_time_title(cell) or is_time(cell)) for cell in cells
+        )
+
+    filled = [column for column in range(len(matches)) if any(cell_at(cells, column) for cells in body)]
+    # A log's times come first, and its steps may look like the nodes' numbers.
+    untimed = [column for column in filled if not timed(column)]
+    filled = (untimed if len(untimed) > 1 else filled) or [0]
     first = filled[0]
     good = [column for column in filled if matches[column] and 2 * matches[column] >= max(matches)]
     if convincing := [column for column in good if titled(column) or wordy(column)]:
@@ -111,7 +139,7 @@ def _find_start(table: Table, names: Names, column: int, header: bool | None) ->
             return False
         # A node may be called "node", but then its own row follows.
         repeated = any(cell_at(cells, column) == name for cells in rows[place + 1 :])
-        return any(map(is_reading, others(rows[place]))) or not repeated
+        return any(is_reading(cell) or is_time(cell) for cell in others(rows[place])) or not repeated
 
     known = next((place for place in range(len(rows)) if is_data(place)), len(rows))
     above = [place for place in range(known) if others(rows[place]) or _is_lone_title(rows[place], width)]
@@ -146,18 +174,18 @@ def _is_lone_title(cells: list[str], width: int) -> bool:
     return len(cells) == 1 and width == 2 and cells[0] in ("x", "value")
 
 
-def value_columns(table: Table, layout: Layout, columns: Sequence[str] | None) -> list[int]:
+def value_columns(table: Table, layout: ValueLayout, columns: Sequence[str] | None) -> list[int]:
     """The columns asked for, or else all that hold numbers. One spoilt cell never hides a column."""
     width = max(len(layout.titles), *(len(cells) for line, cells in table.head if line >= layout.first_line))
     if columns is not None:
-        chosen = find_columns(columns, layout.titles, width, table.label, "--columns")
+        chosen = find_columns(_spread(columns, layout.titles), layout.titles, width, table.label, "--columns")
         if chosen == [layout.name_column]:
             raise InputError(
                 f"{table.label}: {layout.describe(chosen[0])} holds the names. Give --columns those of the "
                 "values."
             )
         return [column for column in chosen if column != layout.name_column]
-    numeric = _numeric_columns(table, layout)
+    numeric = [column for column in _numeric_columns(table, layout) if column not in layout.aside]
     if table.delimiter == SPACES and not layout.titles and 1 < len(layout.header) <= max(numeric, default=0):
         raise InputError(
             f"{table.label} has more columns than the titles {listed(layout.header)}. Write numbers without "
@@ -167,12 +195,14 @@ def value_columns(table: Table, layout: Layout, columns: Sequence[str] | None) -
     body = [cells for line, cells in table.head if line >= layout.first_line]
     ignored = [
         column
-        for column in sorted(set(range(width)) - {layout.name_column, *chosen})[:_IGNORED_SHOWN]
+        for column in sorted(set(range(width)) - {layout.name_column, *chosen, *layout.aside})[
+            :_IGNORED_SHOWN
+        ]
         if any(cell_at(cells, column) for cells in [layout.titles, *body])
     ]
     if not chosen:
         # Reading the column after the names gives the error with line and cell.
-        return ignored[-1:] or [layout.name_column + 1]
+        return ignored[-1:] or [max([layout.name_column, *layout.aside]) + 1]
     if len(chosen) > 1 or ignored:
         shown = listed([cell_at(layout.titles, column) or column + 1 for column in chosen])
         taken = f"a vector from the columns {shown}" if len(chosen) > 1 else layout.describe(chosen[0])
@@ -181,8 +211,17 @@ def value_columns(table: Table, layout: Layout, columns: Sequence[str] | None) -
     return chosen
 
 
-def _numeric_columns(table: Table, layout: Layout) -> list[int]:
-    """Those with any number in them, or with nothing but spoilt readings such as NaN or `21 °C`."""
+def _spread(columns: Sequence[str], header: list[str]) -> list[str]:
+    """A column `v` of lists stands in a table as `v[1]`, `v[2]` and so on."""
+    parts: dict[str, list[str]] = {}
+    for title in header:
+        stem, bracket, place = title.rpartition("[")
+        parts.setdefault(stem if bracket and place[:-1].isdecimal() else title, []).append(title)
+    return [title for column in columns for title in dict.fromkeys(parts.get(column, [column]))]
+
+
+def _numeric_columns(table: Table, layout: ValueLayout) -> list[int]:
+    """Those with any number in them, or with nothing but readings such as NaN or `21 °C`."""
     numeric = {layout.name_column}
     spoilt: set[int] = set()
     worded: set[int] = set()
@@ -192,11 +231,12 @@ def _numeric_columns(table: Table, layout: Layout) -> list[int]:
         for column, cell in enumerate(cells):
             if column in numeric or not cell.strip("-–—"):
                 continue
-            (numeric if is_number(cell) else spoilt if is_reading(cell) else worded).add(column)
+            is_spoilt = is_reading(cell) or "/" in split_unit(cell)[1]
+            (numeric if is_number(cell) else spoilt if is_spoilt else worded).add(column)
     return sorted((numeric | (spoilt - worded)) - {layout.name_column})
 
 
-def _without_bookkeeping(table: Table, layout: Layout, numeric: list[int]) -> list[int]:
+def _without_bookkeeping(table: Table, layout: ValueLayout, numeric: list[int]) -> list[int]:
     """Leave out ids, times and row numbers, where other numbers remain."""
     aside = {
         column

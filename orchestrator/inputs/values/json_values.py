@@ -1,28 +1,39 @@
 """Values in JSON: an object by name, a list in node order, or records."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from orchestrator.inputs import limits
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.json_text import locate, parse_json
 from orchestrator.inputs.text.numerals import is_number, is_reading, parse
+from orchestrator.inputs.text.records import record_table
 from orchestrator.inputs.text.tables import find_columns
-from orchestrator.inputs.values.roster import Names
-from orchestrator.inputs.values.value_objects import Loaded, from_pairs, from_sequence, pick_components
+from orchestrator.inputs.values.objects import from_pairs, from_sequence, pick_components
+from orchestrator.inputs.values.options import ValueOptions
+from orchestrator.inputs.values.roster import Loaded, Names, order_note
+from orchestrator.inputs.values.tables import from_table
+from orchestrator.inputs.values.units import split_unit
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import listed, quoted
 
 _WRAPPERS = ("values", "estimates", "readings", "data", "nodes")
 
 
-def from_json(
-    text: str, label: str, network: Network, columns: Sequence[str] | None, mark: str | None
-) -> Loaded:
-    names = Names(network)
+def from_json(text: str, label: str, network: Network, options: ValueOptions) -> Loaded:
+    names, columns, mark = Names(network), options.columns, options.mark
     document = _unwrap(parse_json(text, label), names)
     notes: list[str] = []
+    if (records := _as_records(document)) and _needs_table(records, document, names, options):
+        fields = list(dict.fromkeys(field for record in records for field in record))
+        limits.check_numbers(label, len(fields) * len(records))
+        table = record_table(
+            label, fields, lambda: ([each.get(field) for field in fields] for each in records)
+        )
+        return from_table(table, names, replace(options, header=True))
     if isinstance(document, dict):
         pairs = list(document.items())
     elif not isinstance(document, list) or not document:
@@ -37,19 +48,38 @@ def from_json(
                 f"{label}: each list's first number could be a node's name or part of its value. Write an "
                 "object by name, or give --columns to take the lists as vectors in the network's order."
             )
-        array, _ = from_sequence([_numbers(entry, mark) for entry in document], network, label)
-        return pick_components(array, columns, label), [order_note(label, network)]
+        loaded = from_sequence([_numbers(entry, mark) for entry in document], network, label, options)
+        return pick_components(replace(loaded, notes=[order_note(label, network)]), options)
     if pairs and all(isinstance(value, dict) for _, value in pairs):
         pairs, notes = _pick_fields(pairs, columns, label)
-        columns = None
+        options = replace(options, columns=None)
     pairs = [(name, _numbers(value, mark)) for name, value in pairs]
     by_name = Network(network.names, network.links, left_out=network.left_out)
-    array, more = from_pairs(pairs, by_name, label, partial(locate, text, label))
-    return pick_components(array, columns, label), notes + more
+    loaded = from_pairs(pairs, by_name, label, partial(locate, text, label), options)
+    return pick_components(replace(loaded, notes=notes + loaded.notes), options)
 
 
-def order_note(label: str, network: Network) -> str:
-    return f"{label} has no names, so its values go to the nodes in their order: {listed(network.names, 3)}."
+def _as_records(document: Any) -> list[dict[str, Any]]:
+    if isinstance(document, dict):
+        parts = (
+            (name, part if isinstance(part, dict) else {"value": part}) for name, part in document.items()
+        )
+        return [{"": name, **part} for name, part in parts]
+    return document if isinstance(document, list) and all(isinstance(each, dict) for each in document) else []
+
+
+def _needs_table(records: list[dict[str, Any]], document: Any, names: Names, options: ValueOptions) -> bool:
+    """Whether the records are a log, have units, or are to be chosen or weighed by a field."""
+    by_name = isinstance(document, dict) and all(key in names for key in document)
+    fielded = not by_name or all(isinstance(each, dict) for each in document.values())
+    if fielded and (options.table_option or options.weigh_by):
+        return True
+    first = records[0]
+    if not by_name and (len(records) > len(names) or sum(field in names for field in first) > 1):
+        return True
+    texts = [cell for cell in first.values() if isinstance(cell, str) and cell not in names]
+    has_number = any(type(cell) in (int, float, list) for cell in first.values())
+    return not has_number and any(split_unit(cell)[1] for cell in texts)
 
 
 def _unwrap(document: Any, names: Names) -> Any:
