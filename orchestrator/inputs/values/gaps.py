@@ -22,7 +22,7 @@ def settle_gaps(loaded: Loaded, network: Network, options: ValueOptions) -> Load
     """Make each node's value whole or all NaN, and drop the times at which no node has one."""
     numbers = loaded.cycles.reshape(*loaded.cycles.shape[:2], -1)
     values = numbers[..., :-1] if options.weigh_by else numbers
-    missing = ~np.isfinite(numbers).all(axis=2)
+    missing = np.asarray(~np.isfinite(numbers).all(axis=2))
     found = [(np.isin(numbers, _as_stored(list(options.marker_numbers))), "marks a missing reading")]
     if options.range:
         low, high = options.range
@@ -39,7 +39,7 @@ def settle_gaps(loaded: Loaded, network: Network, options: ValueOptions) -> Load
         raise InputError(f"{loaded.label}: no node has a usable value. Check that this is the right column.")
     numbers[missing] = np.nan
     notes = [*loaded.notes, *_marker_notes(numbers, loaded.label, network)]
-    kept = ~missing.all(axis=1)
+    kept = np.asarray(~missing.all(axis=1))
     if not kept.all():
         empty = [time for time, used in zip(loaded.times, kept, strict=True) if not used]
         notes.append(
