@@ -7,9 +7,9 @@ import sys
 from collections import Counter
 from random import Random
 
+from node_agent.terms import option_name
 from orchestrator import run
 from orchestrator.inputs import load_network
-from orchestrator.runs.settings import option_name
 from tests.oracle import assert_certified, seeded_values
 
 ECHO_LIES = [

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from node_agent.terms import speaking
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NO_DATA = "the public networks are not in ../shared/data"
 
@@ -36,6 +38,13 @@ def pytest_sessionstart():
         source = built.with_name(built.name.split(".")[0] + ".py")
         if source.exists() and source.stat().st_mtime > built.stat().st_mtime:
             pytest.exit(f"{source} has changed since it was compiled. Use `make test`, which compiles again.")
+
+
+@pytest.fixture(autouse=True)
+def _messages_as_written():
+    """They are written for the shell. tests/node_agent/test_terms.py holds their other forms."""
+    with speaking("shell"):
+        yield
 
 
 @pytest.fixture(scope="session")

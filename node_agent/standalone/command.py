@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from node_agent.standalone.connection import connect_blocking
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.result import CycleResult
+from node_agent.terms import speaking
 
 LINE_BYTES_MAX: Final = 2**28
 _NUMBER: Final = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
@@ -95,7 +96,8 @@ def main(options: dict[str, Any]) -> int:
     signal.signal(signal.SIGTERM, _terminate)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        return _serve(**options)
+        with speaking("shell"):
+            return _serve(**options)
     except (ValueError, AgentError, MemoryError) as error:
         print(f"schatten: {str(error) or 'Out of memory.'}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 3

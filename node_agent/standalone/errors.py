@@ -1,11 +1,13 @@
 """How an agent fails. Each message names the cause and the remedy."""
 
+from node_agent.terms import Reworded
 
-class ConfigError(ValueError):
+
+class ConfigError(Reworded, ValueError):
     """The config file cannot be used. The command exits with 2."""
 
 
-class AgentError(RuntimeError):
+class AgentError(Reworded, RuntimeError):
     """The node cannot take part any more. The command exits with 3."""
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from node_agent.terms import speaking
 from orchestrator.cli.commands import LazyCommands
 from orchestrator.wording.errors import ClusterError, InputError
 
@@ -50,7 +51,8 @@ def main() -> None:
         # A locale that lacks μ, or a letter of a node's name, must not cost the user the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app()
+        with speaking("shell"):
+            app()
     except (InputError, ClusterError) as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 3)
     except (OSError, MemoryError) as error:

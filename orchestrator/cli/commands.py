@@ -8,6 +8,9 @@ from typing import Any, Final
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from orchestrator.cli.usage import HelpfulCommand, unknown_command
+from orchestrator.wording.errors import InputError
+
 MODULES: Final = {
     "run": "run",
     "weights": "run",
@@ -24,7 +27,9 @@ MODULES: Final = {
 
 def load_command(name: str) -> Any:
     alone = typer.Typer(add_completion=False, rich_markup_mode=None)
-    alone.command()(getattr(importlib.import_module(f"{__package__}.{MODULES[name]}"), name))
+    alone.command(cls=HelpfulCommand)(
+        getattr(importlib.import_module(f"{__package__}.{MODULES[name]}"), name)
+    )
     return typer.main.get_command(alone)
 
 
@@ -35,7 +40,7 @@ def _docstring(name: str) -> str | None:
 
 
 class LazyCommands(TyperGroup):
-    """Holds a stand-in for each command, which is enough to list it or to suggest it after a typo."""
+    """Holds a stand-in for each command, which is enough to list it."""
 
     def __init__(self, **attributes: Any) -> None:
         super().__init__(**attributes)
@@ -47,5 +52,7 @@ class LazyCommands(TyperGroup):
         super().format_commands(ctx, formatter)
 
     def resolve_command(self, ctx: Any, args: list[str]) -> tuple[str | None, Any, list[str]]:
+        if args[0] not in MODULES and not args[0].startswith("-"):
+            raise InputError(unknown_command(args[0], MODULES))
         name, _, rest = super().resolve_command(ctx, args)
         return name, name and load_command(name), rest

@@ -5,6 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
+from node_agent.terms import option_name
 from orchestrator.api import execute
 from orchestrator.cli import summary, terminal
 from orchestrator.cli.live import Live
@@ -13,7 +14,7 @@ from orchestrator.experiments.folder import read_records
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.trial import Sources, Trial, job_of
 from orchestrator.runs.job import Job
-from orchestrator.runs.settings import Settings, option_name
+from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
 
 

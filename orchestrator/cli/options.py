@@ -8,7 +8,8 @@ from typing import Annotated, Any, Final, get_args, get_origin
 import typer
 
 from node_agent.core.rules import AveragingOptions
-from orchestrator.runs.settings import Settings, option_name
+from node_agent.terms import option_name
+from orchestrator.runs.settings import Settings
 
 GRAPH: Final = (
     "radius",

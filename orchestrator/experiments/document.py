@@ -8,10 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Final, Self
 
+from pydantic_core import ErrorDetails
+
 from orchestrator.inputs.text.decoding import decode
 from orchestrator.inputs.text.files import read_file
+from orchestrator.runs.checked import complaint
 from orchestrator.wording.errors import InputError
-from orchestrator.wording.phrases import printable, quoted, suggestion
+from orchestrator.wording.near_misses import meant
+from orchestrator.wording.phrases import literal, printable, quoted
 
 SCENARIO_BYTES_MAX: Final = 256 * 2**10
 _NESTING_MAX: Final = 8
@@ -92,30 +96,29 @@ def check_keys(table: Mapping[str, Any], known: Collection[str], place: Place, h
     for key in table:
         if key not in known:
             nearest = difflib.get_close_matches(key.casefold()[:60], known, n=1, cutoff=0)
-            offer = suggestion(key, known) or "".join(f" The nearest is {quoted(each)}." for each in nearest)
+            likely = meant(key, known)
+            offer = (
+                f" Did you mean {quoted(likely)}?"
+                if likely
+                else "".join(f" The nearest is {quoted(each)}." for each in nearest)
+            )
             raise Mistake((*place, key), f"there is no key {quoted(key)} here.{offer}{hint}")
 
 
-def mistake_of(problems: Sequence[Mapping[str, Any]], place: Place) -> Mistake:
+def mistake_of(problems: Sequence[ErrorDetails], place: Place) -> Mistake:
     """The first of pydantic's complaints about the table at `place`."""
     problem = problems[0]
-    message = problem["msg"].removeprefix("Value error, ")
     if not problem["loc"]:
-        return Mistake(place, f"{message}.")
+        return Mistake(place, complaint(problem))
     key, given = problem["loc"][0], problem["input"]
     if problem["type"] == "missing":
         return Mistake(place, f"the key {quoted(key)} is missing.")
-    offer = ""
-    if problem["type"] == "literal_error":
-        offer = suggestion(str(given), re.findall(r"'([^']*)'", message))
-    return Mistake((*place, *problem["loc"]), f"{key} = {spelt(given)}: {message}.{offer}")
+    return Mistake((*place, *problem["loc"]), f"{key} = {spelt(given)}: {complaint(problem)}")
 
 
 def spelt(value: Any) -> str:
-    """A value for a message, with text in quotes so that a wrong type shows."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return quoted(value) if isinstance(value, str) else printable(value)[:60]
+    """As TOML writes it."""
+    return str(value).lower() if isinstance(value, bool) else literal(value)
 
 
 def _parse(label: str, text: str) -> dict[str, Any]:

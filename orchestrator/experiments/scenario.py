@@ -11,6 +11,7 @@ from typing import Any, Final
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from node_agent.terms import speaking
 from orchestrator.experiments.document import Document, Mistake, Place, check_keys, mistake_of, spelt
 from orchestrator.experiments.expectations import Expectation, read_expectations
 from orchestrator.experiments.sweep import Sweep, as_words, find_sweep
@@ -66,6 +67,7 @@ class Scenario:
         """The point and the repeat of a run. Runs count from 1, these two from 0."""
         return divmod(number - 1, self.repeats)
 
+    @speaking("scenario")
     def trial(self, number: int) -> Trial:
         point, _ = self.locate(number)
         data = self.sweep.at(point) | ({"engine": self.engine} if self.engine else {})
@@ -96,6 +98,7 @@ class Scenario:
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 
+@speaking("scenario")
 def read_scenario(path: Path, engine: str | None = None) -> Scenario:
     """Raises InputError, with the line, for all that can be known to be wrong before a run."""
     document = Document.read(path)

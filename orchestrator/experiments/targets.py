@@ -95,10 +95,7 @@ def check_entry(entry: Entry, network: Network, timeout_s: float) -> None:
         if not candidates:
             return
         entry = entry.at(candidates[0], network)
-    try:
-        place_all([entry], network, timeout_s)
-    except InputError as error:
-        raise InputError(str(error).replace("--fault", "the fault", 1)) from None
+    place_all([entry], network, timeout_s)
 
 
 def aim_all(entries: Sequence[Entry], network: Network, seed: int, timeout_s: float) -> tuple[Fault, ...]:

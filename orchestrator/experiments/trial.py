@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from node_agent.terms import speaking
 from orchestrator.api import execute
 from orchestrator.experiments import measures
 from orchestrator.experiments.measures import Record
@@ -60,6 +61,7 @@ def job_of(trial: Trial, sources: Sources) -> Job:
         return prepare(network, values, settings.model_copy(update={"faults": faults}))
 
 
+@speaking("scenario")
 def carry_out(trial: Trial, sources: Sources, *observers: Observer) -> Record:
     """Whatever goes wrong is this run's result, so that it stops no other."""
     job = None

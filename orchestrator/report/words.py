@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Final
 
+from node_agent.terms import option_name
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent, StoredResult
 from orchestrator.runs.result import Verdict
-from orchestrator.runs.settings import Settings, option_name
+from orchestrator.runs.settings import Settings
 from orchestrator.wording.phrases import counted
 
 _SHOWN: Final = 12

@@ -1,6 +1,8 @@
 """The fault plan: read from text or Python, checked against the network, and split among the nodes."""
 
+import contextlib
 import importlib
+import inspect
 import math
 import re
 import sys
@@ -10,27 +12,34 @@ from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, field_validator
+from pydantic import ConfigDict, Field, field_serializer, field_validator
+from pydantic_core import ErrorDetails
 
 from node_agent.faults import Behaviour
 from node_agent.faults.liars import LIARS
 from node_agent.faults.saboteur import Planned
 from orchestrator.inputs.networks.network import Network
+from orchestrator.runs.checked import Checked, complaint
+from orchestrator.runs.fault_repair import repairs
 from orchestrator.wording.errors import InputError
-from orchestrator.wording.phrases import quoted, suggestion
+from orchestrator.wording.near_misses import meant
+from orchestrator.wording.phrases import listed, literal, printable, quoted, suggestion
 
 PROCESS_KINDS: Final = ("crash", "freeze", "slow")
 LINK_KINDS: Final = ("cut", "reset", "drop")
 KINDS: Final = (*LIARS, *PROCESS_KINDS, *LINK_KINDS)
 
+_FORM: Final = "write KIND:NODE[@ROUND][:NAME=VALUE], as in stubborn:8@10."
+_TIMING: Final = ("probability", "duration")
+_OWN_PARAMETERS: Final = {"slow": ["seconds", *_TIMING], "reset": [*_TIMING], "drop": [*_TIMING]}
 _SLOW_S: Final = 0.02
 _DROP_PROBABILITY: Final = 0.2
 _PARAMETER: Final = re.compile(r"(.*):([A-Za-z_]\w*)=([^:]*)", re.DOTALL)
 _ROUND: Final = re.compile(r"(.*)@(-?\d{1,18})", re.DOTALL)
 
 
-class Fault(BaseModel):
-    """One injected fault. `Fault(kind="bias", node="8", round=10)` is `bias:8@10`."""
+class Fault(Checked):
+    """One injected fault. `Fault("bias", "8", round=10)` is `bias:8@10`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -45,6 +54,27 @@ class Fault(BaseModel):
     """The chance of acting in each round. By default 1, and 0.2 for `drop`."""
     parameters: dict[str, bool | int | float | str] = Field(default_factory=dict)
     """The kind's own: size, seconds, form, target, or the arguments of a Behaviour."""
+
+    def __init__(
+        self, kind: str | type[Behaviour] | None = None, node: Any = None, round: int = 1, **fields: Any
+    ) -> None:
+        given = {name: each for name, each in (("kind", kind), ("node", node)) if each is not None}
+        super().__init__(**given, round=round, **fields)
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def explain(cls, problem: ErrorDetails) -> str:
+        name, given = str(problem["loc"][0]), problem["input"]
+        if problem["type"] == "missing":
+            return f'A Fault needs a {name}, as in Fault("crash", "1", round=10) or Fault("cut", "0,1").'
+        if name == "parameters" and problem["loc"][1:]:
+            return f"{problem['loc'][1]}={literal(given)}: a parameter is a number, a truth value or text."
+        if problem["type"] != "extra_forbidden":
+            return f"{name}={literal(given)}: {complaint(problem)}"
+        field = meant(name, cls.model_fields)
+        remedy = f"{field}={literal(given)}" if field else f"parameters={{{quoted(name)}: {literal(given)}}}"
+        return f"A Fault has no field {quoted(name)}. Did you mean {remedy}?"
 
     @field_validator("node", mode="before")
     @classmethod
@@ -89,7 +119,7 @@ class Placed:
 def parse(text: str, network: Network) -> Fault:
     kind, colon, rest = text.partition(":")
     if not colon:
-        raise InputError(f"--fault {quoted(text)}: write KIND:NODE[@ROUND], as in stubborn:8@10.")
+        raise InputError(_FORM)
     fields: dict[str, Any] = {"parameters": {}}
     # Names may hold any character, so the end is peeled off only while what is left names no node.
     while not _is_target(rest, network) and (match := _PARAMETER.fullmatch(rest)):
@@ -99,22 +129,53 @@ def parse(text: str, network: Network) -> Fault:
     match = _ROUND.fullmatch(rest)
     if match and (_ends(match[1], network) or not _ends(rest, network)):
         rest, fields["round"] = match.groups()
-    try:
-        return Fault(kind=kind, node=rest, **fields)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        raise InputError(f"--fault {quoted(text)}: {problem['loc'][0]}: {problem['msg']}.") from None
+    return Fault(kind, rest, **fields)
 
 
 def place_all(faults: Sequence[Fault | str], network: Network, timeout_s: float) -> tuple[Placed, ...]:
     placed = []
     for number, given in enumerate(faults):
-        fault = parse(given, network) if isinstance(given, str) else given
         try:
+            fault = parse(given, network) if isinstance(given, str) else given
             placed.append(_place(number, fault, network, timeout_s))
         except InputError as error:
-            raise InputError(f"--fault {quoted(given)}: {error}") from None
+            repaired = _repaired(str(given), network, timeout_s)
+            problem = f"{_FORM} Did you mean {quoted(repaired)}?" if repaired else error
+            raise InputError(f"--fault {quoted(given)}: {problem}") from None
     return tuple(placed)
+
+
+def _repaired(text: str, network: Network, timeout_s: float) -> str | None:
+    """The same fault with its punctuation put right, if that is all it takes."""
+    kind = re.split(r"[^a-z-]", text, maxsplit=1)[0]
+    rest, ends = text.removeprefix(kind), 1 + (kind in LINK_KINDS)
+    # In crash:0,1 the 1 is more likely a node than a round.
+    if kind not in KINDS or any(len(each) > ends for each in _ends(rest[1:], network)):
+        return None
+    for repaired in repairs(rest, network, ends, _parameters(kind)):
+        with contextlib.suppress(InputError):
+            _place(0, parse(f"{kind}:{repaired}", network), network, timeout_s)
+            return f"{kind}:{repaired}"
+    return None
+
+
+def _parameters(kind: str | type[Behaviour]) -> list[str]:
+    """All that a kind takes, its own first. `**` stands for any."""
+    if kind in PROCESS_KINDS + LINK_KINDS:
+        return _OWN_PARAMETERS.get(str(kind), [])
+    own = inspect.signature(_behaviour_class(kind)).parameters.values()
+    return [*("**" if each.kind == each.VAR_KEYWORD else each.name for each in own), *_TIMING]
+
+
+def _check_parameters(fault: Fault) -> None:
+    known = _parameters(fault.kind)
+    timing = {name: value for name in _TIMING if (value := getattr(fault, name))}
+    for name, value in {**fault.parameters, **timing}.items():
+        if name not in known and "**" not in known:
+            likely = meant(name, known)
+            takes = f"It takes {', '.join(known)}." if known else "It has no parameters."
+            offer = f" Did you mean {likely}={value}?" if likely else ""
+            raise InputError(f"{fault.name} takes no {printable(name)}. {takes}{offer}")
 
 
 def _literal(text: str) -> int | float | str:
@@ -148,6 +209,10 @@ def _is_target(text: str, network: Network) -> bool:
 
 def _node(name: str, network: Network) -> int:
     if name not in network.numbers:
+        if name.rpartition("@")[0] in network.numbers:
+            raise InputError("the round after @ must be a whole number, as in stubborn:8@10.")
+        if _ends(name, network):
+            raise InputError(f"{quoted(name)} is two nodes, and this kind takes one. Give a fault for each.")
         raise InputError(f"there is no node {quoted(name)}.{suggestion(name, network.names)}")
     return network.numbers[name]
 
@@ -158,16 +223,26 @@ def _link(text: str, network: Network) -> tuple[int, ...]:
     if len(links) == 1:
         return links[0]
     if pairs and not links:
-        raise InputError(f"{quoted(text)} names no link: those two nodes are not neighbours.")
+        hint = _links_of(pairs[0][0], network)
+        raise InputError(f"{quoted(text)} names no link: those two nodes are not neighbours.{hint}")
     if not pairs and text.count(",") == 1:
         for name in text.split(","):
             _node(name, network)
-    raise InputError(f"{quoted(text)} names {'more than one' if links else 'no'} link. Write a link as A,B.")
+    count, hint = "more than one" if links else "no", _links_of(network.numbers.get(text), network)
+    raise InputError(f"{quoted(text)} names {count} link. Write a link as A,B.{hint}")
+
+
+def _links_of(node: int | None, network: Network) -> str:
+    if node is None or not network.neighbours[node]:
+        return ""
+    neighbours = [network.names[each] for each in network.neighbours[node]]
+    return f" The neighbours of {quoted(network.names[node])} are {listed(neighbours)}."
 
 
 def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Placed:
     kind, parameters = fault.name, dict(fault.parameters)
     behaviour, seconds = None, 0.0
+    _check_parameters(fault)
     if kind not in PROCESS_KINDS + LINK_KINDS:
         maker = _behaviour_class(fault.kind)
         if kind == "accuse" and "target" in parameters:
@@ -180,8 +255,6 @@ def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Pla
             raise InputError(f"{kind} cannot take these parameters: {error}.") from None
     else:
         lag = parameters.pop("seconds", min(_SLOW_S, timeout_s / 20)) if kind == "slow" else 0.0
-        if parameters or (kind in ("crash", "freeze", "cut") and (fault.duration or fault.probability)):
-            raise InputError(f"{kind} takes no {next(iter(parameters), 'duration or probability')}.")
         if isinstance(lag, str) or lag < 0:
             raise InputError("seconds must be a number from 0.")
         seconds = float(lag)
@@ -213,5 +286,5 @@ def _behaviour_class(kind: str | type[Behaviour]) -> type[Behaviour]:
     finally:
         sys.path.pop()
     if not (isinstance(found, type) and issubclass(found, Behaviour)):
-        raise InputError(f"{quoted(kind)} is not a subclass of node_agent.faults.Behaviour.")
+        raise InputError(f"{quoted(kind)} is not a subclass of schatten.Behaviour.")
     return found

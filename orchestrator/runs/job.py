@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from node_agent.capacity import available_bytes
 from node_agent.core.rules import Place, Rules
 from node_agent.faults.saboteur import Planned
+from node_agent.terms import reworded
 from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network, load_values
 from orchestrator.inputs.networks.network import Network
@@ -86,7 +87,9 @@ def prepare(
     central = {"best-constant": baselines.best_constant, "fdla": baselines.fdla}.get(settings.method)
     given = central(network) if central else None
     shaped = array.reshape(len(array), network.size, -1)
-    return Job(network, settings, rules, shaped, faults, given, tuple(dict.fromkeys(notes)), tracing)
+    return Job(
+        network, settings, rules, shaped, faults, given, tuple(dict.fromkeys(map(reworded, notes))), tracing
+    )
 
 
 def _seeded_values(network: Network, settings: Settings) -> NDArray[np.float64]:

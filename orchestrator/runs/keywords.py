@@ -37,10 +37,10 @@ class WeightsKeywords(TypedDict, total=False):
     init: Init
     step: str
     weight_tolerance: float | None
-    guard: Guard
+    guard: Guard | bool
 
     # Faults
-    detect: Detect
+    detect: Detect | bool
     faults: Fault | str | Sequence[Fault | str] | None
     timeout: float
 

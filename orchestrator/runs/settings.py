@@ -4,16 +4,20 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Final, Literal, Self
 
-from pydantic import Field, ValidationError, create_model, field_validator, model_validator
+from pydantic import Field, ValidationInfo, create_model, field_validator, model_validator
+from pydantic_core import ErrorDetails
 
 from node_agent.core.rules import Options, SharedRules
+from node_agent.terms import option_name as option_name
 from orchestrator.launchers import LAUNCHERS
 from orchestrator.launchers.launcher import JOIN_TIMEOUT_S, Launcher, PathText
+from orchestrator.runs.checked import Checked, complaint
 from orchestrator.runs.faults import Fault
-from orchestrator.wording.errors import InputError
-from orchestrator.wording.phrases import quoted, suggestion
+from orchestrator.wording.near_misses import meant
+from orchestrator.wording.phrases import literal, quoted
 
 _FOR_MANY_HOSTS: Final = ("hosts", "placement", "bind", "advertise", "ports", "host_timeout")
+_OF_THE_CALL: Final = ("values", "out", "overwrite", "trace", "observers")
 
 if TYPE_CHECKING:
     _LauncherName = str
@@ -33,7 +37,7 @@ else:
     )
 
 
-class Settings(_LauncherOptions, SharedRules):
+class Settings(_LauncherOptions, SharedRules, Checked):
     """Each field is a keyword of `run` and, with hyphens, an option of the command.
 
     The nodes' rules and each launcher's own options are declared where they are used.
@@ -112,18 +116,28 @@ class Settings(_LauncherOptions, SharedRules):
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """Validate `options`, and name the first thing wrong with them."""
-        try:
-            return cls(**options)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            name = str(problem["loc"][0]) if problem["loc"] else ""
-            message = problem["msg"].removeprefix("Value error, ")
-            if problem["type"] == "extra_forbidden" and len(problem["loc"]) == 1:
-                raise InputError(
-                    f"There is no option {quoted(name)}.{suggestion(name, cls.model_fields)}"
-                ) from None
-            where = f"{option_name(name)} {quoted(problem['input'])}: " if name else ""
-            raise InputError(f"{where}{message}.") from None
+        return cls(**options)
+
+    @classmethod
+    def explain(cls, problem: ErrorDetails) -> str:
+        if not problem["loc"]:
+            return complaint(problem)
+        name = str(problem["loc"][0])
+        if name == "faults":
+            return f"--fault {literal(problem['input'])}: give a Fault, or text such as 'crash:3@10'."
+        if problem["type"] != "extra_forbidden":
+            return f"{option_name(name)} {literal(problem['input'])}: {complaint(problem)}"
+        keyword = meant(name, [*cls.model_fields, *_OF_THE_CALL])
+        remedy = f"Did you mean {quoted(keyword)}?" if keyword else "help(schatten.Settings) lists them."
+        return f"There is no option {quoted(name)}. {remedy}"
+
+    @field_validator("detect", "guard", mode="before")
+    @classmethod
+    def _switch(cls, choice: Any, about: ValidationInfo) -> Any:
+        if not isinstance(choice, bool):
+            return choice
+        name = str(about.field_name)
+        return cls.model_fields[name].default if choice else {"detect": "off", "guard": "none"}[name]
 
     @field_validator("columns", "graph_columns", mode="before")
     @classmethod
@@ -178,10 +192,6 @@ class Settings(_LauncherOptions, SharedRules):
     @property
     def host_patience_s(self) -> float:
         return self.host_timeout or max(15.0, 3 * self.timeout)
-
-
-def option_name(field: str) -> str:
-    return {"p": "-p", "faults": "--fault"}.get(field, "--" + field.replace("_", "-"))
 
 
 def port_range(ports: str | None) -> tuple[int, int] | None:

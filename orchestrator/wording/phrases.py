@@ -2,6 +2,7 @@
 
 import difflib
 import itertools
+import re
 from collections.abc import Collection, Iterable
 
 _CHARACTERS_SHOWN = 60
@@ -11,6 +12,11 @@ _CANDIDATES_COMPARED = 20_000
 def quoted(text: object) -> str:
     text = str(text)
     return repr(text if len(text) <= _CHARACTERS_SHOWN else text[:_CHARACTERS_SHOWN] + "…")
+
+
+def literal(value: object) -> str:
+    """Only text is in quotes, so that a wrong type shows."""
+    return quoted(value) if isinstance(value, str) else printable(value)[:_CHARACTERS_SHOWN]
 
 
 def spelt_out(text: str) -> str:
@@ -29,6 +35,17 @@ def listed(texts: Collection[object], shown: int = 5) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def plainly(verdict: str) -> str:
+    """A validator's verdict on a value, without its jargon or a full stop."""
+    verdict = verdict.removeprefix("Value error, ").replace("Input should be", "it must be")
+    verdict = verdict.replace("a valid integer", "an integer")
+    return re.sub(", (unable to|got a) .*", "", verdict.replace("a valid ", "a ")).rstrip(".")
+
+
+def choices_in(verdict: str) -> list[str]:
+    return re.findall(r"'([^']*)'", "".join(re.findall("(?:must be|one of) ('.*)", verdict)))
 
 
 def suggestion(text: str, candidates: Iterable[str]) -> str:
