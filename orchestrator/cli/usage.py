@@ -39,7 +39,7 @@ class HelpfulCommand(TyperCommand):
 
     def _unfit(self, error: typer.BadParameter, typed: list[str], ctx: Any) -> str:
         parameter: Any = error.param
-        name = parameter.opts[0] if parameter.opts[0].startswith("-") else parameter.human_readable_name
+        name = parameter.opts[0] if parameter.opts[0].startswith("-") else parameter.metavar
         if not error.message:
             return f"`schatten {self.name}` needs {name}. {self._help}"
         words = [half for each in typed for half in (each.split("=", 1) if each[:2] == "--" else [each])]
