@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 import os
 import threading
-from collections.abc import Coroutine, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeVar, Unpack
 
 from orchestrator.engines.processes import run_processes
 from orchestrator.engines.simulator import Simulation
@@ -19,6 +19,9 @@ from orchestrator.runs.observer import Observer
 from orchestrator.runs.result import Result
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import ClusterError, InputError
+
+_T = TypeVar("_T")
+_Ledger = TypeVar("_Ledger", bound=Ledger)
 
 
 def run(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Result:
@@ -43,7 +46,11 @@ def weights(graph: Any, **options: Unpack[WeightsKeywords]) -> Result:
 
 
 def request(
-    graph: Any, values: Any, options: Mapping[str, Any], averaging: bool
+    graph: Any,
+    values: Any,
+    options: Mapping[str, Any],
+    averaging: bool,
+    folder_kind: type[RunFolder] = RunFolder,
 ) -> tuple[Job, list[Observer]]:
     """Read and check all that a call or a command asks for. Nothing is started or written yet."""
     options = dict(options)
@@ -51,7 +58,7 @@ def request(
     out, overwrite = options.pop("out", None), bool(options.pop("overwrite", False))
     if overwrite and out is None:
         raise InputError("--overwrite is for the run folder. Give --out DIR too, or leave it out.")
-    folder = None if out is None else RunFolder(out, overwrite=overwrite)
+    folder = None if out is None else folder_kind(out, overwrite=overwrite)
     if folder:
         # First, so that an event is on disk before anyone sees it, and whatever other observers do.
         observers.insert(0, folder)
@@ -84,7 +91,7 @@ def _observers(given: Any) -> list[Observer]:
 def execute(job: Job, observers: Sequence[Observer] = ()) -> Result:
     """Run a prepared job and wait for it."""
     if job.settings.engine == "processes":
-        return _block_on(execute_async(job, observers))
+        return block_on(execute_async(job, observers))
     return _simulate(job, observers, None)
 
 
@@ -95,14 +102,14 @@ async def execute_async(job: Job, observers: Sequence[Observer] = ()) -> Result:
             return await asyncio.to_thread(_simulate, job, observers, cancelled)
         finally:
             cancelled.set()
-    with _observed(job, observers) as ledger:
+    with observed(Ledger(job, observers), observers, outcome.interrupted) as ledger:
         await run_processes(ledger)
         result = outcome.conclude(ledger)
     return _published(result, observers)
 
 
 def _simulate(job: Job, observers: Sequence[Observer], cancelled: threading.Event | None) -> Result:
-    with _observed(job, observers) as ledger:
+    with observed(Ledger(job, observers), observers, outcome.interrupted) as ledger:
         Simulation(job, ledger).run(cancelled)
         if cancelled and cancelled.is_set():
             raise asyncio.CancelledError
@@ -111,10 +118,12 @@ def _simulate(job: Job, observers: Sequence[Observer], cancelled: threading.Even
 
 
 @contextlib.contextmanager
-def _observed(job: Job, observers: Sequence[Observer]) -> Iterator[Ledger]:
+def observed(
+    ledger: _Ledger, observers: Sequence[Observer], interrupted: Callable[[_Ledger, str], Result]
+) -> Iterator[_Ledger]:
+    """Tell the observers that a run begins, and what is known of it if it is cut short."""
     for observer in observers:
-        observer.prepared(job)
-    ledger = Ledger(job, observers)
+        observer.prepared(ledger.job)
     folders = [observer for observer in observers if isinstance(observer, RunFolder)]
     for folder in folders:
         folder.follow(ledger)
@@ -124,7 +133,7 @@ def _observed(job: Job, observers: Sequence[Observer]) -> Iterator[Ledger]:
         if isinstance(error, InputError) and not ledger.pids:
             for folder in folders:
                 folder.withdraw()
-        _published(outcome.interrupted(ledger, str(error) or "the run was interrupted"), observers)
+        _published(interrupted(ledger, str(error) or "the run was interrupted"), observers)
         raise
 
 
@@ -134,7 +143,7 @@ def _published(result: Result, observers: Sequence[Observer]) -> Result:
     return result
 
 
-def _block_on(work: Coroutine[Any, Any, Result]) -> Result:
+def block_on(work: Coroutine[Any, Any, _T]) -> _T:
     """Run on a loop and thread of our own, since the caller's may be running already, as in a notebook."""
     loop = asyncio.new_event_loop()
     task = loop.create_task(work)

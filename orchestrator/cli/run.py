@@ -22,11 +22,11 @@ ValuesOption = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="A table of node names and numbers. Repeat it for more cycles."),
 ]
-_OutOption = Annotated[
+OutOption = Annotated[
     str | None,
     typer.Option(metavar="DIR", help="Keep a run folder, to report on or to give as GRAPH for a rerun."),
 ]
-_OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Let --out replace an earlier run.")]
+OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Let --out replace an earlier run.")]
 
 
 @with_settings(Settings.model_fields)
@@ -35,8 +35,8 @@ def run(
     graph: GraphArgument,
     settings: Settings,
     values: ValuesOption = None,
-    out: _OutOption = None,
-    overwrite: _OverwriteOption = False,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Start one process per node and average the nodes' values.
@@ -64,8 +64,8 @@ def weights(
         Path | None,
         typer.Option(metavar="FILE", help="Write W: .csv for links, .mtx for Matrix Market, or .npy."),
     ] = None,
-    out: _OutOption = None,
-    overwrite: _OverwriteOption = False,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
     """Only select the link weights.

@@ -34,5 +34,8 @@ class Observer:
     def event(self, event: HistoryEvent) -> None:
         """A new entry of the history."""
 
+    def output(self, node: str, line: str) -> None:
+        """A line that a launched program has printed."""
+
     def ended(self, result: Result) -> None:
         """Also called, with the status `interrupted`, when the run is cancelled or the cluster fails."""
