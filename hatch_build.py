@@ -19,7 +19,8 @@ CORE = """acceleration arithmetic audit averaging certificate node powers readin
 state update watch weights"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
-    *(f"node_agent/{name}.py" for name in ("conduct", "lockstep", "process", "recorder")),
+    *(f"node_agent/{name}.py" for name in ("conduct", "launched/process")),
+    *(f"node_agent/runtime/{name}.py" for name in ("courier", "lockstep", "recorder")),
     *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing")),
 ]
 SETUP = f"""

@@ -5,42 +5,208 @@ a msgpack map with a "type". The address is a node's number, or one of the two b
 """
 
 import asyncio
+import functools
+import operator
 import struct
-from typing import Any, Final
+from typing import Final
 
-import msgpack
-import numpy as np
+import msgspec
 
 from protocol.errors import ProtocolError
 
 PACKAGE_VERSION: Final = "0.1.0"
-CONTROL_VERSION: Final = 1
+CONTROL_VERSION: Final = 2
 SUPERVISOR: Final = -1
 EVERY_NODE: Final = -2
 PACKET_BYTES_MAX: Final = 2**31
 
 HEAD: Final = struct.Struct("<Ii")
-_ARRAY: Final = 1
-
-Fields = dict[str, Any]
 
 
-def pack(address: int, fields: Fields) -> bytes:
-    return wrap(address, msgpack.packb(fields, default=_pack_array))
+class Packet(msgspec.Struct, tag=str.lower, frozen=True):
+    """Its "type" is its class's name."""
+
+
+# Between the orchestrator and a supervisor
+
+
+class Greeting(Packet, tag="hello", frozen=True):
+    """A supervisor's first packet. Every version can read every other's."""
+
+    control: int
+    package: str
+    name: str | None = None
+    near: str | None = None
+    """The host's address on its connection to the orchestrator."""
+    far: str | None = None
+    """The orchestrator's."""
+    bind: str | None = None
+    """This and the next two are what the host chose for itself."""
+    advertise: str | None = None
+    ports: tuple[int, int] | None = None
+    ray_node: str | None = None
+
+
+class Listening(msgspec.Struct, frozen=True):
+    """Where a host's nodes listen."""
+
+    bind: str | None
+    advertise: str | None
+    ports: tuple[int, int] | None
+    usual: str | None
+    """The address to use where the user named none."""
+    ipc: bool
+
+
+class Start(Packet, frozen=True):
+    degrees: dict[int, int]
+    """Of each node of this host."""
+    extra_bytes: int
+    """The memory that their values and messages take."""
+    frame_bytes_max: int
+    signed: bool
+    listening: Listening
+    patience_s: float | None
+
+
+class Started(Packet, frozen=True):
+    pids: dict[int, int]
+    address: str | None
+
+
+class Refused(Packet, frozen=True):
+    """The run does not fit the host."""
+
+    reason: str
+
+
+class Failed(Packet, frozen=True):
+    reason: str
+
+
+class Beat(Packet, frozen=True):
+    """A sign of life, both ways."""
+
+
+class Knock(Packet, frozen=True):
+    """Try to connect there."""
+
+    address: str
+    port: int
+
+
+class Knocked(Packet, frozen=True):
+    cause: str | None
+    """Why it did not work."""
+
+
+class Lost(Packet, frozen=True):
+    """Stands for the end of a host's stream."""
+
+    cause: str
+
+
+class Exited(Packet, frozen=True):
+    """This and the next two are about a node's process."""
+
+
+class Stopped(Packet, frozen=True):
+    pass
+
+
+class Continued(Packet, frozen=True):
+    pass
+
+
+# To and from a node, in the order of their use
+
+
+class Bind(Packet, frozen=True):
+    place: int
+    """Among the nodes of its host."""
+    degree: int
+    frame_bytes_max: int
+    signed: bool
+    listening: Listening
+
+
+class Bound(Packet, frozen=True):
+    key: bytes
+    signing: bytes
+    local: str
+    remote: str
+
+
+class Brief(Packet, frozen=True):
+    peers: dict[int, tuple[str, bytes]]
+    """Each neighbour's endpoint and key."""
+    publics: dict[int, bytes]
+    """For signed detection, as is `context`."""
+    context: bytes
+    timeout_s: float
+    task: bytes
+    """What the node is to do, pickled."""
+
+
+class Briefed(Packet, frozen=True):
+    pass
+
+
+class Dial(Packet, frozen=True):
+    within_s: float
+
+
+class Ready(Packet, frozen=True):
+    unreached: list[int]
+
+
+class Go(Packet, frozen=True):
+    pass
+
+
+class Ask(Packet, frozen=True):
+    """For the global barrier's tick."""
+
+    round: int
+
+
+class Tick(Packet, frozen=True):
+    round: int
+
+
+class Wake(Packet, frozen=True):
+    round: int
+
+
+class Waiting(Packet, frozen=True):
+    round: int
+    waited_s: float
+    quiet_s: dict[int, float]
+    """How long each awaited neighbour has been silent."""
+
+
+class Reported(Packet, frozen=True):
+    report: bytes
+    refused: dict[str, int]
+
+
+_decode: Final = msgspec.msgpack.Decoder(functools.reduce(operator.or_, Packet.__subclasses__())).decode
+
+
+def pack(address: int, packet: Packet) -> bytes:
+    return wrap(address, msgspec.msgpack.encode(packet))
 
 
 def wrap(address: int, payload: bytes) -> bytes:
     return HEAD.pack(len(payload), address) + payload
 
 
-def unpack(payload: bytes) -> Fields:
+def unpack(payload: bytes) -> Packet:
     try:
-        fields = msgpack.unpackb(payload, use_list=False, strict_map_key=False, ext_hook=_unpack_array)
-    except (ValueError, TypeError, msgpack.UnpackException):
-        fields = None
-    if not isinstance(fields, dict) or "type" not in fields:
-        raise ProtocolError("not a control packet")
-    return fields
+        packet: Packet = _decode(payload)
+    except (ValueError, RecursionError, msgspec.DecodeError):
+        raise ProtocolError("not a control packet") from None
+    return packet
 
 
 async def read(reader: asyncio.StreamReader) -> tuple[int, bytes] | None:
@@ -52,13 +218,3 @@ async def read(reader: asyncio.StreamReader) -> tuple[int, bytes] | None:
         return address, await reader.readexactly(length)
     except (asyncio.IncompleteReadError, ConnectionError):
         return None
-
-
-def _pack_array(array: object) -> Any:
-    if not isinstance(array, np.ndarray):
-        raise TypeError(f"cannot send a {type(array).__name__}")
-    return msgpack.ExtType(_ARRAY, np.ascontiguousarray(array, "<f8").tobytes())
-
-
-def _unpack_array(code: int, raw: bytes) -> Any:
-    return np.frombuffer(raw, "<f8")

@@ -4,25 +4,40 @@ import asyncio
 from collections.abc import Callable
 from typing import Final
 
+from protocol.watchdog import Watchdog
+
 BEAT_S: Final = 0.25
+_PEER: Final = 0
 
 
-class Pulse:
-    """Silence is counted in beats, so a process that was itself paused does not blame its peer."""
+class Pulse(Watchdog):
+    """A watchdog over one peer, which it prods with beats."""
 
     def __init__(self, patience_s: float) -> None:
-        self.patience_s = patience_s
-        self.quiet_s = 0.0
+        super().__init__(patience_s, BEAT_S, self._prod, lambda _: self._silent.set())
+        self._silent = asyncio.Event()
+        self.heard()
 
-    def heard(self) -> None:
-        self.quiet_s = 0.0
+    def heard(self, peer: int = _PEER) -> None:
+        super().heard(peer)
+
+    @property
+    def silence_s(self) -> float:
+        return self.quiet_s[_PEER]
+
+    def _prod(self) -> list[int]:
+        self._beat()
+        return [_PEER]
 
     async def until_silent(self, beat: Callable[[], None]) -> None:
         """Call `beat` a few times a second. Returns once the peer has been silent for too long."""
-        while self.quiet_s < self.patience_s:
-            beat()
-            await asyncio.sleep(BEAT_S)
-            self.quiet_s += BEAT_S
+        self._beat = beat
+        beat()
+        self.start()
+        try:
+            await self._silent.wait()
+        finally:
+            self.stop()
 
 
 class Overheard(asyncio.StreamReader):

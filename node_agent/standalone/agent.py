@@ -11,6 +11,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
+from dataclasses import replace
 from typing import Final, NamedTuple
 
 import numpy as np
@@ -20,24 +21,20 @@ from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer
 from node_agent.core.node import Node
-from node_agent.core.watch import SILENT
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import Config
 from node_agent.standalone.era import Era, Shape, era_after, width_of
 from node_agent.standalone.errors import AgentError, ShapeError
 from node_agent.standalone.neighbourhood import FRAME_BYTES_MAX, Neighbourhood
-from node_agent.standalone.result import CycleResult, Excluded
+from node_agent.standalone.result import CycleResult, cycle_result
 from protocol.codec import encode
 from protocol.messages import Hello, Malformed, Message, Ping, Pong, Round
 from protocol.packing import pack_nodes, unpack_nodes
 
 REQUESTS_MAX: Final = 1024
-_TICKS_PER_TIMEOUT: Final = 8
-_TICK_MAX_S: Final = 0.5
 # A node that joins a running network gives its other neighbours this long to answer.
 _JOIN_S: Final = 0.5
 _GOODBYE_S: Final = 2.0
-_SLOWEST_BYTES_PER_S: Final = 2e6
 
 _log: Final = logging.getLogger("schatten.agent")
 
@@ -74,8 +71,6 @@ class Agent:
         self._awaited: set[int] = set()
         self._warned: set[tuple[int, int]] = set()
         self.neighbourhood = Neighbourhood(config, listen, self)
-        self._tick_s = min(config.timeout / _TICKS_PER_TIMEOUT, _TICK_MAX_S)
-        self._timer = self._loop.call_later(self._tick_s, self._tick)
         self.neighbourhood.open()
 
     def submit(self, request: Request) -> None:
@@ -92,7 +87,7 @@ class Agent:
             _settle(request.result, ValueError(f"{REQUESTS_MAX} values wait already. Await their results."))
         else:
             self._requests.append(request)
-            self.neighbourhood.allowance_s = frame_bytes / _SLOWEST_BYTES_PER_S
+            self.neighbourhood.allow_for(frame_bytes)
             if not self._ready:
                 self._ready = True
                 self.neighbourhood.announce()
@@ -116,7 +111,6 @@ class Agent:
             self._heard_out.clear()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._heard_out.wait(), min(_GOODBYE_S, self._config.timeout))
-        self._timer.cancel()
         self.neighbourhood.close()
 
     # What the neighbourhood asks and tells
@@ -315,34 +309,16 @@ class Agent:
         self.fail(AgentError(f"{self._config.name!r} was denounced as a liar. {remedy}."))
 
     def _result(self, era: Era, answer: Answer) -> CycleResult:
-        names, liars, averaging = self._config.nodes, self.neighbourhood.liars, era.node.averaging
-        reach = averaging.reach if averaging else 0
-        absent = [node for node in range(len(names)) if not reach >> node & 1]
-        excluded = [
-            Excluded(names[node], notice.check, notice.round, [names[notice.accuser]])
-            if (notice := liars.get(node))
-            else Excluded(names[node], "liar" if node in liars else SILENT, None, [])
-            for node in absent
-        ]
-        count = len(names) - len(absent)
-        if answer.mean is None:
-            return CycleResult(answer.status, None, None, self._rounds, count, excluded, answer.reason)
-        mean, low, high = (
-            np.array(each).reshape(era.shape) if era.shape else each
-            for each in (answer.mean, answer.low, answer.high)
-        )
-        # With as many nodes out of reach as within it, those could be answering with a mean of their own.
-        outnumbered = sum(node not in liars for node in absent) >= count
-        return CycleResult(
-            "partitioned" if outnumbered else "converged", mean, (low, high), self._rounds, count, excluded
-        )
+        result = cycle_result(self._config.nodes, era.node, answer, self.neighbourhood.liars, self._rounds)
+        if result.bounds is None or not era.shape:
+            return result
+        mean, low, high = (np.array(each).reshape(era.shape) for each in (result.mean, *result.bounds))
+        return replace(result, mean=mean, bounds=(low, high))
 
-    def _tick(self) -> None:
+    def on_tick(self, seconds: float) -> None:
         # Ticks are counted, not time, so that a pause of this machine is not held against the neighbours.
-        self._timer = self._loop.call_later(self._tick_s, self._tick)
-        self.neighbourhood.tick(self._tick_s)
         if self._requests and self._fruitful is None:
-            self._waited_s += self._tick_s
+            self._waited_s += seconds
             self._say_awaited()
         if self._fruitful and self._fruitful is not self._era and self._loop.time() > self._nudge_at:
             # A node that lost a link in the last round must redo that cycle, and its call may be stuck behind

@@ -22,7 +22,6 @@ class Contact:
         """The era that the neighbour is in."""
         self.parted = False
         """It said goodbye, and has not come back."""
-        self.quiet_s = 0.0
         self._renew()
 
     def _renew(self) -> None:
@@ -36,7 +35,7 @@ class Contact:
             return "stale"
         if hello.heard != self.life:
             return "unproven"
-        self.hello, self.era, self.parted, self.quiet_s = hello, era, False, 0.0
+        self.hello, self.era, self.parted = hello, era, False
         if known and known.life == hello.life:
             return "known"
         if known:

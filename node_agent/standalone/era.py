@@ -13,7 +13,7 @@ from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
 from node_agent.core.node import Node
 from node_agent.core.rules import Keyring, Place
-from node_agent.lockstep import Lockstep
+from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config
 from protocol.links import Links
 from protocol.messages import Hello, Malformed, Message, Round

@@ -3,11 +3,12 @@
 import errno
 import itertools
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Final, Protocol
 
 import zmq
 
+from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, TICKS_PER_TIMEOUT
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import Config, curve_key
 from node_agent.standalone.contact import Contact
@@ -17,6 +18,7 @@ from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links
 from protocol.messages import Hello, Malformed, Message, Notice
 from protocol.packing import pack_nodes, unpack_nodes
+from protocol.watchdog import Watchdog
 
 FRAME_BYTES_MAX: Final = 2**29
 _ERA_MAX: Final = 2**63
@@ -24,6 +26,7 @@ _DIMENSIONS_MAX: Final = 64
 # Longer than a handshake over a slow link, which a redial would cut short.
 _REDIAL_S: Final = 3.0
 _LINGER_MS: Final = 100
+_TICK_MAX_S: Final = 0.5
 
 _log: Final = logging.getLogger("schatten.agent")
 
@@ -40,6 +43,8 @@ class Resident(Protocol):
 
     def on_lost(self, neighbour: int) -> None: ...
 
+    def on_tick(self, seconds: float) -> None: ...
+
 
 class Neighbourhood:
     def __init__(self, config: Config, listen: Address, resident: Resident) -> None:
@@ -49,8 +54,8 @@ class Neighbourhood:
         self.contacts = {neighbour: Contact() for neighbour in sorted(self._peers)}
         self.liars: dict[int, Notice | None] = {}
         """With the notice, where this node has had one."""
-        self.allowance_s = 0.0
-        """How long a frame may be on its way, during which its link seems silent."""
+        tick_s = min(config.timeout / TICKS_PER_TIMEOUT, _TICK_MAX_S)
+        self._watchdog = Watchdog(config.timeout, tick_s, self._ask, self._on_silent)
         self._serials = itertools.count(1)
         self._answered: set[tuple[int, int]] = set()
         self._foreign: set[int] = set()
@@ -78,9 +83,11 @@ class Neighbourhood:
 
     def open(self) -> None:
         self.links.listen(self._on_frame)
+        self._watchdog.start()
         self.announce()
 
     def close(self) -> None:
+        self._watchdog.stop()
         self.links.close(_LINGER_MS)
 
     @property
@@ -120,21 +127,27 @@ class Neighbourhood:
             hello = hello._replace(parting=hello.parting or "done")
         self.links.send([neighbour], encode(hello, era))
 
-    def tick(self, seconds: float) -> None:
-        """Count `seconds` of silence, and send the heartbeat."""
+    def allow_for(self, frame_bytes: int) -> None:
+        """A link seems silent while a long frame is on its way."""
+        self._watchdog.patience_s = self._config.timeout + frame_bytes / SLOWEST_BYTES_PER_S
+
+    def _ask(self) -> Collection[int]:
         self.links.drain()
         self._answered.clear()
-        for neighbour, contact in self.contacts.items():
-            contact.quiet_s += seconds
-            if contact.hello and contact.quiet_s > self._config.timeout + self.allowance_s:
-                _log.warning("%r has lost %s.", self._config.name, self.describe([neighbour]))
-                contact.lose()
-                self._resident.on_lost(neighbour)
-            if contact.hello is None and contact.quiet_s > _REDIAL_S:
+        for neighbour, quiet_s in self._watchdog.quiet_s.items():
+            if quiet_s > _REDIAL_S and self.contacts[neighbour].hello is None:
                 # The connection may be half open, or another program at that port has refused our key.
-                contact.quiet_s = 0.0
+                self._watchdog.heard(neighbour)
                 self.links.redial(neighbour)
         self.announce()
+        self._resident.on_tick(self._watchdog.interval_s)
+        return self.contacts
+
+    def _on_silent(self, neighbours: list[int]) -> None:
+        for neighbour in self.up.keys() & neighbours:
+            _log.warning("%r has lost %s.", self._config.name, self.describe([neighbour]))
+            self.contacts[neighbour].lose()
+            self._resident.on_lost(neighbour)
 
     def _on_frame(self, neighbour: int, frame: bytes) -> None:
         contact = self.contacts[neighbour]
@@ -158,7 +171,7 @@ class Neighbourhood:
             self._on_hello(neighbour, era, message)
         elif contact.hello:
             if era == contact.era:
-                contact.quiet_s = 0.0
+                self._watchdog.heard(neighbour)
             self._resident.on_message(neighbour, era, message)
         else:
             self.links.refuse("life")
@@ -183,6 +196,7 @@ class Neighbourhood:
                 self._answered.add((neighbour, hello.life))
                 self._tell(neighbour, hello.life)
             return
+        self._watchdog.heard(neighbour)
         if verdict == "new":
             if before:
                 self._resident.on_lost(neighbour)

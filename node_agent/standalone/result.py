@@ -1,48 +1,48 @@
-"""What one cycle gives an agent's caller."""
+"""What one cycle gives a node's caller."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, Final, Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
+from node_agent.core.events import Answer
+from node_agent.core.node import Node
+from node_agent.core.watch import SILENT
+from node_agent.runtime.outcome import Exclusion, Outcome, Status
+from protocol.messages import Notice
 
-from node_agent.core.arithmetic import Value
-from node_agent.tabular import Tabular
-
-RESULT_FORMAT: Final = 1
-
-
-@dataclass(frozen=True)
-class Excluded:
-    """A node that is not in the mean."""
-
-    node: str
-    reason: str
-    """The check that it failed; "liar" if this node does not know which; "silent" if it was not reached."""
-    round: int | None
-    by: list[str]
+Excluded = Exclusion
 
 
 @dataclass(frozen=True, eq=False)
-class CycleResult(Tabular):
-    status: Literal["converged", "partitioned", "diverged", "max-rounds"]
-    """"partitioned": the mean is certified, but covers at most half of the nodes not known as liars."""
-    mean: Value | None
-    """A float, or a float64 array of the value's shape. None if there is no certificate."""
-    bounds: tuple[Value, Value] | None
-    rounds: int
+class CycleResult(Outcome):
     nodes: int
     """How many nodes are in the mean."""
-    excluded: list[Excluded]
-    reason: str = ""
-    """Why there is no certificate."""
 
-    def to_json(self) -> dict[str, Any]:
-        return {
-            "format": RESULT_FORMAT,
-            "status": self.status,
-            "mean": np.asarray(self.mean).tolist(),
-            "bounds": np.asarray(self.bounds).tolist(),
-            "rounds": self.rounds,
-            "nodes": self.nodes,
-            "excluded": list(map(asdict, self.excluded)),
-        }
+    def _not_in_json(self) -> tuple[str, ...]:
+        return ("reason",)
+
+
+def cycle_result(
+    names: Sequence[str], node: Node, answer: Answer, liars: Mapping[int, Notice | None], rounds: int
+) -> CycleResult:
+    """`liars` has the notice about each, where this node has had one."""
+    reach = node.averaging.reach if node.averaging else 0
+    absent = [each for each in range(len(names)) if not reach >> each & 1]
+    excluded: list[Exclusion[int | None]] = [
+        Exclusion(names[each], notice.round, notice.check, [names[notice.accuser]])
+        if (notice := liars.get(each))
+        else Exclusion(names[each], None, "liar" if each in liars else SILENT, [])
+        for each in absent
+    ]
+    count = len(names) - len(absent)
+    outnumbered = sum(each not in liars for each in absent) >= count
+    status: Status = "partitioned" if outnumbered and answer.mean is not None else answer.status
+    bounds = None if answer.low is None or answer.high is None else (answer.low, answer.high)
+    return CycleResult(
+        status=status,
+        reason=answer.reason,
+        mean=answer.mean,
+        bounds=bounds,
+        rounds=rounds,
+        excluded=excluded,
+        nodes=count,
+    )

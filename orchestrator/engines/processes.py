@@ -3,14 +3,14 @@
 import asyncio
 from typing import Final
 
-from node_agent.recorder import Report
+from node_agent.runtime.recorder import unpack_report
 from orchestrator.engines import startup
 from orchestrator.engines.cluster import Cluster
 from orchestrator.launchers import placement
 from orchestrator.runs.ledger import Ledger
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, printable
-from protocol.control import EVERY_NODE
+from protocol.control import EVERY_NODE, Ask, Continued, Exited, Lost, Reported, Stopped, Tick, Waiting, Wake
 
 # How long a cluster that was stopped from outside may stay so before its stopped nodes count as dead.
 _PAUSE_S: Final = 60.0
@@ -57,26 +57,28 @@ class _Follower:
                 async with asyncio.timeout(
                     _PAUSE_S + ledger.job.settings.timeout if stranded == [] else None
                 ):
-                    host, node, fields = await self._cluster.next()
+                    host, node, packet = await self._cluster.next()
             except TimeoutError:
                 return
-            match fields["type"]:
-                case "report":
-                    ledger.take(node, Report.from_fields(fields["report"]))
-                    ledger.refused[node] = fields["refused"]
-                case "ask":
-                    self._ask(node, fields["round"])
-                case "exited":
+            match packet:
+                case Reported():
+                    ledger.take(node, unpack_report(packet.report))
+                    ledger.refused[node] = packet.refused
+                case Waiting():
+                    ledger.wait(node, packet)
+                case Ask():
+                    self._ask(node, packet.round)
+                case Exited():
                     ledger.gone.add(node)
-                case "stopped":
+                case Stopped():
                     ledger.stopped.add(node)
-                case "continued":
+                case Continued():
                     ledger.stopped.discard(node)
-                case "lost":
+                case Lost():
                     nodes = self._cluster.shares[host]
                     ledger.gone.update(nodes)
                     ledger.note(
-                        f"Lost {printable(host.name)}: {fields['cause']}."
+                        f"Lost {printable(host.name)}: {packet.cause}."
                         f" Counted as crashed: its {counted(len(nodes), 'node')}."
                     )
             self._tick()
@@ -86,7 +88,7 @@ class _Follower:
             for each in stranded or ():
                 # It counts as working until it reports that it rests again.
                 del ledger.rests[each]
-                self._cluster.send(each, "wake", round=ledger.rounds[each])
+                self._cluster.send(each, Wake(ledger.rounds[each]))
 
     def _ask(self, node: int, round_: int) -> None:
         self._ledger.rests.pop(node, None)
@@ -101,4 +103,4 @@ class _Follower:
         if all(node in asked or node in ledger.rests or ledger.is_out(node) for node in range(size)):
             self._granted = max(asked.values())
             asked.clear()
-            self._cluster.send(EVERY_NODE, "tick", round=self._granted)
+            self._cluster.send(EVERY_NODE, Tick(self._granted))

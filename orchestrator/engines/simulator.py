@@ -10,15 +10,16 @@ import os
 import secrets
 import threading
 from collections import defaultdict
+from dataclasses import replace
 from typing import Final
 
-from node_agent.briefing import build_node
 from node_agent.capacity import available_bytes
 from node_agent.conduct import Conduct
 from node_agent.core.rules import Keyring
 from node_agent.core.state import Layout
-from node_agent.faults.saboteur import BehaviourError, conduct_for
-from node_agent.recorder import Recorder
+from node_agent.faults.saboteur import BehaviourError
+from node_agent.runtime.recorder import Recorder
+from orchestrator.engines.briefings import briefing_for
 from orchestrator.runs.job import Job
 from orchestrator.runs.ledger import Ledger
 from orchestrator.wording.errors import ClusterError, InputError
@@ -46,10 +47,7 @@ class Simulation:
         keyrings = _keyrings(job)
         self.conducts: list[Conduct] = [
             # A behaviour keeps state, and a job may be run more than once.
-            conduct_for(
-                build_node(job.rules, job.place(node), job.values[:, node], keyring),
-                copy.deepcopy(job.planned(node)),
-            )
+            replace(briefing_for(job, node), faults=copy.deepcopy(job.planned(node))).conduct(keyring)
             for node, keyring in enumerate(keyrings)
         ]
         self._recorders = [Recorder(conduct, job.tracing) for conduct in self.conducts]

@@ -7,17 +7,18 @@ from orchestrator.launchers.host import Host
 from orchestrator.runs.settings import Settings, port_range
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
-from protocol.control import Fields
+from protocol.control import Listening
 
 
-def addressing(host: Host, hosts: Sequence[Host], settings: Settings) -> Fields:
+def addressing(host: Host, hosts: Sequence[Host], settings: Settings) -> Listening:
     """A host's own choice comes before the run's."""
-    return {
-        "bind": host.hello.get("bind") or _for_host("--bind", settings.bind, host, hosts),
-        "advertise": host.hello.get("advertise") or _for_host("--advertise", settings.advertise, host, hosts),
-        "ports": host.hello.get("ports") or port_range(settings.ports),
-        "usual": _usual(host, hosts) if len(hosts) > 1 else None,
-    }
+    return Listening(
+        bind=host.hello.bind or _for_host("--bind", settings.bind, host, hosts),
+        advertise=host.hello.advertise or _for_host("--advertise", settings.advertise, host, hosts),
+        ports=host.hello.ports or port_range(settings.ports),
+        usual=_usual(host, hosts) if len(hosts) > 1 else None,
+        ipc=settings.transport == "auto",
+    )
 
 
 def _for_host(option: str, text: str | None, host: Host, hosts: Sequence[Host]) -> str | None:
@@ -40,12 +41,12 @@ def _usual(host: Host, hosts: Sequence[Host]) -> str:
     That says nothing for a host on the orchestrator's own machine, which takes the address at which the
     others reach that machine.
     """
-    others = [each.hello["far"] for each in hosts if not _is_beside_orchestrator(each)]
+    others = [each.hello.far for each in hosts if not _is_beside_orchestrator(each)]
     if others and _is_beside_orchestrator(host):
         return str(others[0])
-    return str(host.hello.get("near", "127.0.0.1"))
+    return host.hello.near or "127.0.0.1"
 
 
 def _is_beside_orchestrator(host: Host) -> bool:
-    near = host.hello.get("near", "127.0.0.1")
-    return is_loopback(near) or near == host.hello.get("far")
+    near = host.hello.near or "127.0.0.1"
+    return is_loopback(near) or near == host.hello.far

@@ -3,19 +3,20 @@
 import asyncio
 import contextlib
 from collections import Counter
-from collections.abc import Awaitable, Callable
-from typing import Final
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, Final
 
 import numpy as np
+from msgspec.structs import replace
 
 from node_agent.core.events import Answer
-from node_agent.recorder import Report
+from node_agent.runtime.recorder import unpack_report
 from orchestrator.launchers.local import supervisor
 from orchestrator.wording.errors import ClusterError
 from orchestrator.wording.phrases import counted, printable
 from protocol import control
 from protocol.channel import Channel
-from protocol.control import SUPERVISOR, Fields
+from protocol.control import SUPERVISOR, Reported
 from protocol.invite import Invite
 from protocol.pulse import BEAT_S
 from protocol.rendezvous import Line, knock
@@ -31,11 +32,11 @@ _FAREWELL_S: Final = 2.0
 class Guest:
     """`fetch` gives the invite, and is asked again while no one answers: a new run may replace it.
 
-    `about` goes into the hello; see Host.
+    `about` holds fields for the Greeting.
     """
 
     def __init__(
-        self, fetch: Callable[[], Awaitable[Invite]], about: Fields, note: Callable[[str], None]
+        self, fetch: Callable[[], Awaitable[Invite]], about: Mapping[str, Any], note: Callable[[str], None]
     ) -> None:
         self._fetch, self._about, self._note = fetch, about, note
         self._last_packets: dict[int, bytes] = {}
@@ -51,7 +52,9 @@ class Guest:
             channel = line.channel
             try:
                 invite, near, far = await self._join(line, join_timeout_s)
-                channel.write(control.pack(SUPERVISOR, {**hello, "near": near, "far": far, **self._about}))
+                channel.write(
+                    control.pack(SUPERVISOR, replace(hello, **{"near": near, "far": far, **self._about}))
+                )
                 await _first(
                     self._to_supervisor(channel, writer),
                     self._from_supervisor(channel, reader),
@@ -70,7 +73,7 @@ class Guest:
         who = f"orchestrator at {bracketed(far)}:{invite.port}"
         if channel.farewell is None:
             raise ClusterError(
-                f"Lost the {who}: no word for {channel.pulse.quiet_s:g} s."
+                f"Lost the {who}: no word for {channel.pulse.patience_s:g} s."
                 f" The nodes here are stopped.{self._last_answers()}"
             )
         problems = ["The supervisor on this machine ended before the run did."] if broke_here else []
@@ -139,20 +142,20 @@ class Guest:
         pulse, redial_at_s = line.channel.pulse, _REDIAL_S
         while not line.channel.over.is_set():
             await asyncio.sleep(BEAT_S)
-            if pulse.quiet_s >= redial_at_s:
+            if pulse.silence_s >= redial_at_s:
                 if redial_at_s == _REDIAL_S:
                     self._note(f"No word from the orchestrator. Trying for up to {invite.patience_s:g} s.")
                 line.redial()
                 redial_at_s += min(redial_at_s, max(_REDIAL_S, min(invite.patience_s / 8, 10)))
-            elif pulse.quiet_s < _REDIAL_S < redial_at_s:
+            elif pulse.silence_s < _REDIAL_S < redial_at_s:
                 self._note("The orchestrator is back.")
                 redial_at_s = _REDIAL_S
 
     def _last_answers(self) -> str:
         """What nodes here finished with, since a host that is cut off cannot hand it in."""
         answers: Counter[str] = Counter()
-        for fields in map(control.unpack, self._last_packets.values()):
-            for event in Report.from_fields(fields["report"]).events[-1:] if "report" in fields else ():
+        for packet in map(control.unpack, self._last_packets.values()):
+            for event in unpack_report(packet.report).events[-1:] if isinstance(packet, Reported) else ():
                 if isinstance(event, Answer) and event.status == "converged" and event.mean is not None:
                     answers[np.array2string(np.asarray(event.mean), precision=10, threshold=6)] += 1
         return "".join(

@@ -8,16 +8,14 @@ from dataclasses import dataclass
 from orchestrator.wording.errors import ClusterError
 from orchestrator.wording.phrases import printable
 from protocol import control
-from protocol.control import CONTROL_VERSION, PACKAGE_VERSION, Fields
+from protocol.control import CONTROL_VERSION, PACKAGE_VERSION, Greeting
 from protocol.errors import ProtocolError
 
 
 @dataclass(eq=False)
 class Host:
     name: str
-    hello: Fields
-    """Besides versions: `near` and `far`, the host's and the orchestrator's address on the connection
-    between them, and any `bind`, `advertise` and `ports` that the host chose for itself."""
+    hello: Greeting
     reader: asyncio.StreamReader
     """The supervisor's output. Its end means that the host is lost."""
     write: Callable[[bytes], None]
@@ -27,16 +25,18 @@ class Host:
     """Why its output ended, where the launcher knows."""
 
 
-async def read_hello(name: str, reader: asyncio.StreamReader) -> Fields | None:
+async def read_hello(name: str, reader: asyncio.StreamReader) -> Greeting | None:
     """A supervisor's first packet; None if it ended without one."""
     try:
         packet = await control.read(reader)
-        hello = packet and control.unpack(packet[1])
+        hello = control.unpack(packet[1]) if packet else None
+        if not isinstance(hello, Greeting | None):
+            raise ProtocolError("not a greeting")
     except ProtocolError:
         raise ClusterError(f"What answers on {printable(name)} is not Schatten's supervisor.") from None
-    if hello and (hello.get("control"), hello.get("package")) != (CONTROL_VERSION, PACKAGE_VERSION):
+    if hello and (hello.control, hello.package) != (CONTROL_VERSION, PACKAGE_VERSION):
         raise ClusterError(
-            f"{printable(hello.get('name', name))} has Schatten {printable(hello.get('package'))}, and the"
+            f"{printable(hello.name or name)} has Schatten {printable(hello.package)}, and the"
             f" orchestrator has {PACKAGE_VERSION}. Install the same version on both."
         )
     return hello

@@ -74,7 +74,7 @@ class Lobby:
         except ClusterError as error:
             self.fail(error)
             return
-        name = str(hello.get("name")) if hello else "A host"
+        name = (hello and hello.name) or "A host"
         if hello:
             host = Host(name, hello, channel.reader, channel.write, dismiss, lambda: _last_words(channel))
             self._seated[channel] = host

@@ -12,7 +12,7 @@ import node_agent
 from orchestrator.launchers.host import Host, read_hello
 from orchestrator.launchers.launcher import Launcher
 from orchestrator.wording.errors import ClusterError
-from protocol.control import Fields
+from protocol.control import Greeting
 
 if TYPE_CHECKING:
     from orchestrator.runs.ledger import Ledger
@@ -22,7 +22,7 @@ _HELLO_S: Final = 120.0
 
 
 @contextlib.asynccontextmanager
-async def supervisor() -> AsyncIterator[tuple[Fields, asyncio.StreamReader, asyncio.StreamWriter]]:
+async def supervisor() -> AsyncIterator[tuple[Greeting, asyncio.StreamReader, asyncio.StreamWriter]]:
     """Yields its hello and its streams.
 
     It is a fresh interpreter, so the caller's script is not imported again and its memory is not shared.

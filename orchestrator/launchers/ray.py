@@ -46,7 +46,7 @@ class Ray(LobbyLauncher):
                 stack.callback(watcher.cancel)
 
             def remedy() -> str:
-                came = {host.hello.get("ray_node") for host in lobby.present}
+                came = {host.hello.ray_node for host in lobby.present}
                 missing = ", ".join(_label(node) for node in nodes if node["NodeID"] not in came)
                 return (
                     f"Missing: {missing}. They must reach port {invite.port} of this machine; see --listen."

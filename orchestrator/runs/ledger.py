@@ -10,10 +10,11 @@ import numpy as np
 from node_agent.conduct import Injection
 from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
 from node_agent.core.watch import SILENT
-from node_agent.recorder import Report, Rest
+from node_agent.runtime.recorder import Report, Rest
 from orchestrator.runs.job import Job
 from orchestrator.runs.observer import Observer, Progress
 from orchestrator.runs.result import ByName, Exclusion, HistoryEvent
+from protocol.control import Waiting
 
 _PROGRESS_S: Final = 0.1
 
@@ -30,6 +31,8 @@ class Ledger:
         self.gone: set[int] = set()
         """Dead, or on a lost host."""
         self.stopped: set[int] = set()
+        self.waits: dict[int, Waiting] = {}
+        """The last word of each node that has waited long."""
         self.answers: dict[int, dict[int, Answer]] = defaultdict(dict)
         """By node, then cycle."""
         self.accusations: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
@@ -73,6 +76,9 @@ class Ledger:
             self._shown = report.round, now
             for observer in self._observers:
                 observer.progress(Progress(report.round, report.cycle, report.error))
+
+    def wait(self, node: int, waiting: Waiting) -> None:
+        self.waits[node] = waiting
 
     def _take_event(self, node: int, event: Event | Injection) -> None:
         match event:

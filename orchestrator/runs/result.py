@@ -1,21 +1,22 @@
 """What a run returns. docs/python.md explains each field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, Final, Literal, TypeVar
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.arithmetic import Value
-from node_agent.tabular import Rows, Tabular
+from node_agent.runtime.outcome import RESULT_FORMAT, Outcome, Record
+from node_agent.runtime.outcome import Exclusion as Exclusion
+from node_agent.runtime.outcome import Status as Status
+from node_agent.runtime.outcome import plain as plain
+from node_agent.runtime.tabular import Rows
 
 if TYPE_CHECKING:
     from scipy import sparse
 
-RESULT_FORMAT: Final = 1
-
-Status = Literal["converged", "partitioned", "diverged", "max-rounds", "interrupted"]
 HistoryEvent = dict[str, Any]
 """An entry of the history: a "type", a "round", and the fields that docs/faults.md lists."""
 
@@ -31,44 +32,27 @@ class ByName(dict[str, _T]):
         return self[str(key)]
 
 
-class _Record:
-    """Fields can be read as attributes, or by name as in the JSON."""
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in vars(self):
-            raise KeyError(name)
-        return getattr(self, name)
-
-
 @dataclass(frozen=True)
-class Exclusion(_Record):
-    node: str
-    round: int
-    reason: str
-    by: list[str]
-
-
-@dataclass(frozen=True)
-class Group(_Record):
+class Group(Record):
     nodes: list[str]
     mean: Value | None
     bounds: tuple[Value, Value] | None
 
 
 @dataclass(frozen=True)
-class Cycle(_Record):
+class Cycle(Record):
     rounds: int
     mean: Value | None
 
 
 @dataclass(frozen=True)
-class Seconds(_Record):
+class Seconds(Record):
     startup: float
     rounds: float
 
 
 @dataclass(frozen=True)
-class Catch(_Record):
+class Catch(Record):
     node: str
     fault: str
     injected: int
@@ -78,7 +62,7 @@ class Catch(_Record):
 
 
 @dataclass(frozen=True)
-class Verdict(_Record):
+class Verdict(Record):
     """The run held against its fault plan."""
 
     caught: list[Catch]
@@ -109,21 +93,15 @@ _NOT_IN_JSON: Final = ("averaged", "names", "events", "trace")
 
 
 @dataclass(frozen=True, eq=False)
-class Result(_Record, Tabular):
-    status: Status
-    reason: str | None
+class Result(Outcome):
     nodes: int
     links: int
-    mean: Value | None
-    bounds: tuple[Value, Value] | None
-    rounds: int
     messages: int
     seconds: Seconds
     mu: float | None
     estimates: ByName[Value] = field(repr=False)
     weights: list[tuple[str, str, float]] = field(repr=False)
     pids: ByName[int] = field(repr=False)
-    excluded: list[Exclusion]
     groups: list[Group] = field(repr=False)
     cycles: list[Cycle] = field(repr=False)
     verdict: Verdict | None
@@ -136,11 +114,8 @@ class Result(_Record, Tabular):
     trace: Trace | None = field(repr=False)
     format: int = RESULT_FORMAT
 
-    def to_json(self) -> dict[str, Any]:
-        """Plain data for `json.dumps`, with no NaN or infinity."""
-        left_out = _NOT_IN_JSON if self.averaged else _NOT_IN_JSON + _ABOUT_VALUES
-        kept = {each.name: plain(self[each.name]) for each in fields(self) if each.name not in left_out}
-        return {"format": self.format, **kept}
+    def _not_in_json(self) -> tuple[str, ...]:
+        return _NOT_IN_JSON if self.averaged else _NOT_IN_JSON + _ABOUT_VALUES
 
     def matrix(self) -> "tuple[sparse.csr_array, tuple[str, ...]]":
         """W, and the node of each of its rows. An excluded node's row is that of the identity."""
@@ -171,16 +146,3 @@ class Result(_Record, Tabular):
             "cycles": [*map(vars, self.cycles)],
             "events": self.events,
         }
-
-
-def plain(value: Any) -> Any:
-    """`value` as lists, dicts and finite numbers."""
-    if isinstance(value, np.ndarray):
-        return value.tolist() if np.isfinite(value).all() else plain(value.tolist())
-    if is_dataclass(value):
-        return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
-    if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value

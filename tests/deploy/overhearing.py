@@ -9,14 +9,14 @@ unpack = control.unpack
 
 
 def unpack_and_record(payload):
-    fields = unpack(payload)
-    if fields["type"] == "bound":
+    packet = unpack(payload)
+    if isinstance(packet, control.Bound):
         with open("bound.jsonl", "a") as record:
             print(
-                json.dumps({fields[each]: fields["key"].decode() for each in ("local", "remote")}),
+                json.dumps(dict.fromkeys((packet.local, packet.remote or None), packet.key.decode())),
                 file=record,
             )
-    return fields
+    return packet
 
 
 if __name__ == "__main__":

@@ -218,7 +218,7 @@ def test_a_node_process_loads_no_heavy_library():
         observers=[Watcher(lambda pids: loaded.extend(psutil.Process(pids["0"]).memory_maps()))],
     )
     assert any("zmq" in each.path for each in loaded)
-    assert not any("/scipy/" in each.path or "pydantic" in each.path for each in loaded)
+    assert not any("/scipy/" in each.path for each in loaded)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, Final, NamedTuple
 
+import msgpack
+import numpy as np
+
 from node_agent.conduct import Conduct, Injection
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
@@ -33,14 +36,24 @@ class Report(NamedTuple):
     """(round, links, weights) since the last report."""
     rest: Rest | None
 
-    def to_fields(self) -> tuple[Any, ...]:
-        return (*self[:4], [(EVENT_KINDS.index(type(event)), event) for event in self.events], *self[5:])
+    def pack(self) -> bytes:
+        events = [(EVENT_KINDS.index(type(event)), event) for event in self.events]
+        packed: bytes = msgpack.packb((*self[:4], events, *self[5:]), default=_pack_array)
+        return packed
 
-    @classmethod
-    def from_fields(cls, fields: Any) -> "Report":
-        *head, events, estimates, weights, rest = fields
-        events = [EVENT_KINDS[kind](*event) for kind, event in events]
-        return cls._make((*head, events, estimates, weights, rest and Rest(*rest)))
+
+def unpack_report(packed: bytes) -> Report:
+    *head, events, estimates, weights, rest = msgpack.unpackb(packed, use_list=False, ext_hook=_unpack_array)
+    taken = [EVENT_KINDS[kind](*event) for kind, event in events]
+    return Report._make((*head, taken, estimates, weights, rest and Rest(*rest)))
+
+
+def _pack_array(array: Any) -> Any:
+    return msgpack.ExtType(0, np.ascontiguousarray(array, "<f8").tobytes())
+
+
+def _unpack_array(code: int, raw: bytes) -> Any:
+    return np.frombuffer(raw, "<f8")
 
 
 def is_sampled(round_: int, bits: int) -> bool:

@@ -11,7 +11,7 @@ from node_agent.conduct import Conduct
 from node_agent.core.events import Answer, Detection
 from node_agent.core.node import Node
 from node_agent.core.rules import Place, Rules
-from node_agent.lockstep import Lockstep
+from node_agent.runtime.lockstep import Lockstep
 from protocol.codec import decode, encode
 from protocol.gate import present
 from protocol.keys import Keys

@@ -1,0 +1,1 @@
+"""A node that an orchestrator has started."""

@@ -1,0 +1,34 @@
+"""All that one node is told for a run whose values are known at launch. Both engines build theirs from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from node_agent.conduct import Conduct
+from node_agent.core.arithmetic import Value
+from node_agent.core.node import Node
+from node_agent.core.rules import Keyring, Place, Rules
+from node_agent.faults.saboteur import Planned, conduct_for
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    rules: Rules
+    place: Place
+    values: NDArray[np.float64]
+    """A row for each cycle."""
+    faults: Sequence[Planned]
+    tracing: bool
+    gated: bool
+    """Each round waits for the orchestrator's tick."""
+    spokesman: bool
+    """It reports the progress."""
+
+    def conduct(self, keyring: Keyring | None) -> Conduct:
+        return conduct_for(Node(self.rules, self.place, self._value_for, keyring), self.faults)
+
+    def _value_for(self, cycle: int) -> Value:
+        row = self.values[min(cycle, len(self.values) - 1)]
+        return row if self.rules.width else float(row[0])

@@ -1,0 +1,1 @@
+"""What drives a node over its links, whether it was launched or deployed."""

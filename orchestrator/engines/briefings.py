@@ -1,0 +1,21 @@
+"""Each node's share of a job."""
+
+from typing import Final
+
+from node_agent.launched.briefing import Briefing
+from orchestrator.runs.job import Job
+
+# All nodes know the progress, so a few are enough to tell it, even if one dies.
+_SPOKESMEN: Final = 3
+
+
+def briefing_for(job: Job, node: int) -> Briefing:
+    return Briefing(
+        rules=job.rules,
+        place=job.place(node),
+        values=job.values[:, node],
+        faults=job.planned(node),
+        tracing=job.tracing,
+        gated=job.settings.barrier == "global",
+        spokesman=node % -(-job.network.size // _SPOKESMEN) == 0,
+    )
