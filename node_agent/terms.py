@@ -16,7 +16,7 @@ FLAGS: Final = frozenset({"accelerate", "graph_header", "header", "largest_compo
 CHOICES: Final = frozenset(
     {
         *("barrier", "decimal", "detect", "engine", "graph_format", "guard", "init", "launcher", "method"),
-        *("schedule", "transport"),
+        *("schedule", "transport", "date_order", "missing", "statistic"),
     }
 )
 """The options that take a plain word. After any other, a plain word is the sentence going on."""

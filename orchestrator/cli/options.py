@@ -9,7 +9,7 @@ import typer
 
 from node_agent.core.rules import AveragingOptions
 from node_agent.terms import option_name
-from orchestrator.runs.settings import Settings
+from orchestrator.runs.settings import READING_VALUES, Settings
 
 GRAPH: Final = (
     "radius",
@@ -20,7 +20,7 @@ GRAPH: Final = (
     "encoding",
     "seed",
 )
-VALUES: Final = ("columns", "header", "decimal", "sheet", "cycles", "width")
+VALUES: Final = (*READING_VALUES, "cycles", "width")
 AVERAGING: Final = tuple(AveragingOptions.model_fields)
 
 GraphArgument = Annotated[

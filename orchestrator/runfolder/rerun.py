@@ -8,13 +8,12 @@ from orchestrator.runfolder.layout import KEPT_SETTINGS
 from orchestrator.runfolder.reading import SavedRun
 from orchestrator.runs.faults import KINDS
 from orchestrator.runs.job import Job, prepare
-from orchestrator.runs.settings import Settings, option_name
+from orchestrator.runs.settings import READING_VALUES, Settings, option_name
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.control import PACKAGE_VERSION
 
 _READING_GRAPH: Final = ("radius", "graph_format", "graph_header", "graph_columns", "largest_component")
-_READING_VALUES: Final = ("columns", "header", "decimal", "sheet", "encoding")
 _SHAPING_VALUES: Final = ("cycles", "width")
 
 
@@ -55,7 +54,7 @@ def prepare_again(
 
 
 def _settings(saved: SavedRun, options: Mapping[str, Any], new_values: bool) -> Settings:
-    for name in _READING_GRAPH + (() if new_values else _READING_VALUES):
+    for name in _READING_GRAPH + (() if new_values else (*READING_VALUES, "encoding")):
         if options.get(name) is not None:
             raise InputError(
                 f"{option_name(name)} is for reading a file, but {printable(saved.path)} holds its inputs"

@@ -4,7 +4,7 @@ A new field of Settings needs one line here, with the types that a caller may gi
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypedDict
 
 from node_agent.core.rules import Detect, Guard, Init, Method, Schedule
@@ -70,6 +70,10 @@ class RunKeywords(WeightsKeywords, total=False):
     header: bool | None
     decimal: str | None
     sheet: str | None
+    missing_value: float | str | Sequence[float | str]
+    where: str | Sequence[str] | Mapping[str, object]
+    time_column: _Columns | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
     cycles: int | None
     width: int | None
 

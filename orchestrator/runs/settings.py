@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from node_agent.core.rules import Options, SharedRules
 from node_agent.terms import option_name as option_name
+from orchestrator.inputs.values.options import one_or_many
 from orchestrator.launchers import LAUNCHERS
 from orchestrator.launchers.launcher import JOIN_TIMEOUT_S, Launcher, PathText
 from orchestrator.runs.checked import Checked, complaint
@@ -16,6 +17,10 @@ from orchestrator.runs.faults import Fault
 from orchestrator.wording.near_misses import meant
 from orchestrator.wording.phrases import literal, quoted
 
+READING_VALUES: Final = (
+    *("columns", "header", "decimal", "sheet", "missing_value", "where", "time_column", "date_order"),
+)
+"""The settings that only `load_values` obeys, under the same names."""
 _FOR_MANY_HOSTS: Final = ("hosts", "placement", "bind", "advertise", "ports", "host_timeout")
 _OF_THE_CALL: Final = ("values", "out", "overwrite", "trace", "observers")
 
@@ -64,6 +69,18 @@ class Settings(_LauncherOptions, SharedRules, Checked):
     header: bool | None = Field(None, description="Whether the values' first row is a header.")
     decimal: str | None = Field(None, description="The values' decimal mark: '.' or ','.")
     sheet: str | None = Field(None, description="The worksheet that holds the values.")
+    missing_value: tuple[str, ...] = Field(
+        (), description="A number or text that marks a missing reading, such as -999. Repeatable."
+    )
+    where: tuple[str, ...] = Field(
+        (), description="COLUMN=TEXT: keep only these rows of the values table. Repeatable."
+    )
+    time_column: tuple[str, ...] | None = Field(
+        None, description="The columns that hold a log's times, where titles and content do not tell."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year in dates such as 01/02/2024."
+    )
     cycles: int | None = Field(
         None, ge=1, le=100_000, description="Average this many sets of seeded values in turn."
     )
@@ -139,12 +156,17 @@ class Settings(_LauncherOptions, SharedRules, Checked):
         name = str(about.field_name)
         return cls.model_fields[name].default if choice else {"detect": "off", "guard": "none"}[name]
 
-    @field_validator("columns", "graph_columns", mode="before")
+    @field_validator("columns", "graph_columns", "time_column", mode="before")
     @classmethod
     def _split(cls, columns: Any) -> Any:
         if isinstance(columns, str):
             return tuple(columns.split(","))
         return tuple(map(str, columns)) if isinstance(columns, list | tuple) else columns
+
+    @field_validator("missing_value", "where", mode="before")
+    @classmethod
+    def _texts(cls, given: Any) -> Any:
+        return tuple(one_or_many(given))
 
     @field_validator("faults", mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -61,11 +62,11 @@ def _header(table: Table, where: Mapping[str, Sequence[str]]) -> tuple[int, list
 
 @lru_cache(maxsize=1024)
 def _spelling(cell: str) -> str:
-    """One spelling for 2 and 2.0, and for a time with and without its seconds."""
+    """One spelling for 2 and 2.0, for either case, and for a time with and without its seconds."""
     if cell[:4].isdecimal() and not is_number(cell):
         with contextlib.suppress(ValueError):
             return str(datetime.fromisoformat(cell))
-    return whole(cell) or cell
+    return whole(cell) or unicodedata.normalize("NFKC", cell).casefold()
 
 
 def _check_occurs(table: Table, header_line: int, column: int, title: str, text: str) -> None:
@@ -75,6 +76,8 @@ def _check_occurs(table: Table, header_line: int, column: int, title: str, text:
             return
         if len(seen) < _TEXTS_OFFERED:
             seen[cell] = None
+    if not seen:
+        raise InputError(f"{table.label} has no rows of values under its header.")
     raise InputError(
         f"{table.label}: no row has {quoted(text)} in the column {quoted(title)}.{suggestion(text, seen)} "
         f"Give --where one of {listed(seen, 12)}."

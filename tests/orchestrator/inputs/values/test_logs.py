@@ -170,7 +170,7 @@ def test_where_chooses_among_quantities(saved):
     for source in [saved(frame.to_csv(), "a"), saved(json.dumps(QUANTITIES), "b"), saved(wide, "c"), frame]:
         with pytest.raises(InputError, match=r"'(heat', 'damp|damp', 'heat)'.*--where kind="):
             load_values(source, NAMED)
-        assert load_values(source, NAMED, where=["kind=heat", "floor=2.0"]).cycles.tolist() == CYCLES
+        assert load_values(source, NAMED, where=["kind=Heat", "floor=2.0"]).cycles.tolist() == CYCLES
         chosen = {"kind": "damp", "floor": 2, "day": DAYS[1:]}
         assert load_values(source, NAMED, where=chosen).cycles.tolist() == [[40, 50, 60], [70, 80, 90]]
 
@@ -185,7 +185,7 @@ def test_where_comes_before_the_names(saved):
     [
         ("kind", "COLUMN=TEXT"),
         ("knd=heat", "no column 'knd'.*Did you mean 'kind'"),
-        ("kind=Heat", "no row has 'Heat'.*Did you mean 'heat'"),
+        ("kind=heet", "no row has 'heet'.*Did you mean 'heat'"),
         (["kind=heat", "value=90"], "no row meets every"),
     ],
 )
