@@ -17,7 +17,7 @@ from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network, load_values
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.faults import Placed, place_all
-from orchestrator.runs.settings import Settings
+from orchestrator.runs.settings import READING_VALUES, Settings
 from orchestrator.wording.errors import InputError
 
 
@@ -108,19 +108,12 @@ def _given_values(values: Any, network: Network, settings: Settings, notes: list
     sources = values if several else [values]
     if settings.cycles not in (None, len(sources)) or settings.width:
         raise InputError("--cycles and --width are for seeded values. For more cycles, repeat --values.")
-    arrays = []
+    options = {name: getattr(settings, name) for name in (*READING_VALUES, "encoding")}
+    arrays: list[NDArray[np.float64]] = []
     for source in sources:
-        loaded = load_values(
-            source,
-            network,
-            columns=settings.columns,
-            encoding=settings.encoding,
-            header=settings.header,
-            decimal=settings.decimal,
-            sheet=settings.sheet,
-        )
+        loaded = load_values(source, network, **options)
         notes += loaded.notes
-        arrays.append(loaded.array)
+        arrays += [*loaded.earlier, loaded.array]
         if loaded.array.shape != arrays[0].shape:
             counts = [each[0].size for each in (loaded.array, arrays[0])]
             raise InputError(

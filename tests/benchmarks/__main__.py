@@ -5,7 +5,7 @@ import platform
 import sys
 
 from node_agent.core import node
-from tests.benchmarks import command, cost, peer, reading, rounds, scale
+from tests.benchmarks import command, cost, peer, reading, reading_values, rounds, scale
 
 SECTIONS = {
     "rounds": rounds.real_networks,
@@ -18,6 +18,7 @@ SECTIONS = {
     "vectors": scale.vectors,
     "hub": scale.hub,
     "reading": reading.main,
+    "reading-values": reading_values.main,
     "command": command.against_numpy,
 }
 
