@@ -19,6 +19,8 @@ srun --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --cpu-bind=none --kill-
   --no-kill --label --input=none sh -c 'exec schatten host "$0" --name "$SLURMD_NODENAME"' "$invite" >&2 &
 hosts=$!
 
+# At scancel or the time limit, stay until the run has written its result.
+trap : TERM
 status=0
 schatten run "$@" --launcher join --hosts "$SLURM_JOB_NUM_NODES" --invite "$invite" || status=$?
 

@@ -1,8 +1,11 @@
 """Joining a Ray cluster that is already running, for a run or for a study."""
 
 import asyncio
+import importlib.util
 import logging
 import os
+import signal
+import threading
 from typing import Any, Final
 from urllib.parse import urlsplit
 
@@ -14,6 +17,8 @@ _KNOCK_S: Final = 10.0
 
 
 def import_ray() -> Any:
+    # Otherwise Ray takes a SIGTERM for a crash, and prints its stack.
+    os.environ.setdefault("RAY_DISABLE_FAILURE_SIGNAL_HANDLER", "1")
     try:
         import ray
     except ImportError:
@@ -28,6 +33,9 @@ def resolve(address: str | None) -> str:
 def connect(ray: Any, address: str) -> None:
     """Blocks, so call it outside an event loop."""
     target, options = _target(address), {}
+    if address.startswith("ray://") and not importlib.util.find_spec("grpc"):
+        raise InputError("A ray:// address needs Ray's client: pip install 'ray[client]'.")
+    on_termination = signal.getsignal(signal.SIGTERM)
     if target and target[0] == "127.0.0.1" and "://" not in address:
         # Otherwise Ray looks for a route to the internet to learn this machine's address.
         options["_node_ip_address"] = target[0]
@@ -38,6 +46,10 @@ def connect(ray: Any, address: str) -> None:
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False, **options)
     except Exception as error:
         raise unreachable(address, str(error).strip().partition("\n")[0].rstrip(".")) from None
+    finally:
+        # Ray puts in a handler of its own, which exits on the spot.
+        if callable(on_termination) and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, on_termination)
 
 
 def unreachable(address: str, cause: str = "") -> ClusterError:

@@ -12,9 +12,12 @@
   const linkCount = data.droppedFrom.length;
   const lastRound = Math.max(1, rounds.at(-1), ...data.weightRounds);
   const [xs, ys] = data.positions;
+  const quantity = data.averaged ? "estimate" : "self-weight";
   const nodes = names.map((_, node) => node);
   const [BLUE, GREY, RED, AMBER] = ["#2563eb", "#64748b", "#dc2626", "#d97706"];
   const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [240, 220, 30]];
+  const [POSITIVE, NEGATIVE] = ["rgba(100,116,139,0.55)", "rgba(217,119,6,0.8)"];
+  const DROPPED = { color: "rgba(220,38,38,0.7)", width: 1.2, dash: "dot" };
   const WIDTHS = 10;
   const SHADES = 24;
 
@@ -23,7 +26,7 @@
   const lastUpTo = (sorted, round) => sorted.findLastIndex((each) => each <= round);
   const fraction = (value, [low, high]) =>
     high > low ? clamp((value / 2 - low / 2) / (high / 2 - low / 2), 0, 1) : 0.5;
-  const shown = (value) => (Number.isNaN(value) ? "none" : String(Number(value.toPrecision(12))));
+  const shown = (value, digits = 12) => (Number.isNaN(value) ? "none" : String(Number(value.toPrecision(digits))));
 
   function extent(numbers) {
     let [low, high] = [Infinity, -Infinity];
@@ -48,6 +51,17 @@
     axis("round", { range: [-0.01 * last, 1.02 * last], exponentformat: "none", ...(last < 8 && { dtick: 1 }) });
   const line = (name, x, y, style) => ({ name, x, y, mode: "lines", line: style });
   const level = (name, y, last, style) => ({ ...line(name, [0, last], [y, y], style), hoverinfo: "name+y" });
+  // Only for the legend. It is part of the plot, so a saved picture has it too.
+  const key = (name, style) => ({ ...line(name, [null], [null], style), hoverinfo: "skip" });
+  function colourScale(title, [low, high], placing) {
+    const margin = low < high ? 0 : Math.abs(low) / 2 || 1;
+    return {
+      cmin: low - margin, cmax: high + margin,
+      colorscale: VIRIDIS.map((rgb, k) => [k / (VIRIDIS.length - 1), `rgb(${rgb})`]),
+      colorbar: { thickness: 10, outlinewidth: 0, nticks: 5, exponentformat: "power", ...placing,
+        title: { text: title, side: placing.orientation === "h" ? "top" : "right", font: { size: 13 } } },
+    };
+  }
   const layoutOf = (more) => ({
     font: { family: getComputedStyle(document.body).fontFamily, size: 13, color: "#334155" },
     margin: { l: 60, r: 10, t: 26, b: 36 }, hovermode: "closest", hoverlabel: { namelength: -1 },
@@ -62,6 +76,8 @@
 
   const heaviest = extent(weights.subarray(-linkCount).map(Math.abs))[1] || 1;
   const boldest = clamp(70 / Math.sqrt(linkCount + 1), 1.2, 7);
+  const linkWidth = (step) => 0.3 + (boldest * (step + 0.5)) / WIDTHS;
+  const hasNegative = weights.some((weight) => weight < 0);
   const radius = clamp(270 / Math.sqrt(size), 4, 26);
   const numbered = size <= 100 && data.shortNames.every((name) => name.length <= 2);
   const [across, up] = [xs, ys].map(extent);
@@ -76,9 +92,9 @@
   function linkShapes(round) {
     const row = lastUpTo(data.weightRounds, Math.max(round, 1));
     const shape = (style) => ({ type: "path", path: "", layer: "below", line: style });
-    const [positive, negative] = ["rgba(100,116,139,0.55)", "rgba(217,119,6,0.8)"].map((color) =>
-      Array.from({ length: WIDTHS }, (_, k) => shape({ color, width: 0.3 + (boldest * (k + 0.5)) / WIDTHS })));
-    const dropped = shape({ color: "rgba(220,38,38,0.7)", width: 1.2, dash: "dot" });
+    const [positive, negative] = [POSITIVE, NEGATIVE].map((color) =>
+      Array.from({ length: WIDTHS }, (_, k) => shape({ color, width: linkWidth(k) })));
+    const dropped = shape({ ...DROPPED });
     segments.forEach((segment, link) => {
       const weight = (row >= 0 && weights[row * linkCount + link]) || 0;
       const width = Math.min(WIDTHS - 1, Math.floor((WIDTHS * Math.abs(weight)) / heaviest));
@@ -86,6 +102,14 @@
     });
     return [...positive, ...negative, dropped].filter((each) => each.path);
   }
+
+  // Links are shapes, which have no place in a legend.
+  const linkKeys = () => [
+    linkCount && key(`weight ${shown(heaviest / 10, 2)}`, { color: POSITIVE, width: linkWidth(1) }),
+    linkCount && key(`weight ${shown(heaviest, 2)}`, { color: POSITIVE, width: linkWidth(WIDTHS - 1) }),
+    hasNegative && key("negative weight", { color: NEGATIVE, width: linkWidth(4) }),
+    data.droppedFrom.some((from) => from <= lastRound) && key("dropped link", { ...DROPPED }),
+  ].filter(Boolean);
 
   const pauseShapes = () => (data.pauses ?? []).map(([x0, x1], k) => ({
     type: "rect", x0, x1, y0: 0, y1: 1, yref: "paper", layer: "below", line: { width: 0 },
@@ -108,24 +132,24 @@
   function drawNetwork(frame) {
     const [round, now] = [rounds[frame], valuesAt(frame)];
     const out = nodes.filter((node) => data.excludedFrom[node] <= round);
-    const live = nodes.filter((node) => data.excludedFrom[node] > round);
+    const present = nodes.filter((node) => data.excludedFrom[node] > round);
+    const [live, blank] = [false, true].map((none) => present.filter((node) => Number.isNaN(now[node]) === none));
     const spread = extent(now);
     const range = byId("stretch").checked && spread[0] < spread[1] ? spread : data.ranges[frame];
-    const margin = range[0] < range[1] ? 0 : Math.abs(range[0]) / 2 || 1;
     const colours = {
-      color: live.map((node) => clamp(now[node], ...range)), cmin: range[0] - margin, cmax: range[1] + margin,
-      colorscale: VIRIDIS.map((rgb, k) => [k / (VIRIDIS.length - 1), `rgb(${rgb})`]),
-      colorbar: { orientation: "h", thickness: 10, len: 0.6, y: 0, yanchor: "top", outlinewidth: 0, nticks: 5,
-        tickangle: 0, exponentformat: "power" },
+      color: live.map((node) => clamp(now[node], ...range)),
+      ...colourScale(quantity, range, { orientation: "h", len: 0.6, y: 0, yanchor: "top", tickangle: 0 }),
     };
     const ink = live.map((node) => (fraction(now[node], range) > 0.68 ? "#0f172a" : "white"));
     const excluded = { color: RED, symbol: "square", size: Math.max(9, 0.85 * radius) };
     return draw("network", [
-      nodeTrace("nodes", live, colours, (node) => shown(now[node]), ink),
+      { ...nodeTrace("nodes", live, colours, (node) => shown(now[node]), ink), showlegend: false },
       nodeTrace("excluded", out, excluded, (node) => `excluded in round ${data.excludedFrom[node]}`, "white"),
+      nodeTrace(`no ${quantity}`, blank, { color: "#cbd5e1" }, () => `no ${quantity}`, "#0f172a"),
+      ...linkKeys(),
     ], {
       xaxis: hiddenAxis(across), yaxis: { ...hiddenAxis(up), scaleanchor: "x" }, shapes: linkShapes(round),
-      showlegend: false, uirevision: "kept", margin: { l: 0, r: 0, t: 6, b: 50 },
+      uirevision: "kept", margin: { l: 0, r: 0, t: 50, b: 66 },
     });
   }
 
@@ -150,9 +174,11 @@
       });
       add(null, null);
     }
-    const traces = [...shades, excluded].filter((each) => each.x.length);
+    const scale = { ...key("", {}), mode: "markers", showlegend: false,
+      marker: { color: [start[0]], ...colourScale(data.averaged ? "starting value" : "at the start", start, {}) } };
+    const traces = [...shades, excluded, scale].filter((each) => each.x.length);
     const limits = wild ? { range: [span[0] - reach, span[1] + reach] } : {};
-    const yaxis = axis(data.averaged ? "estimate" : "self-weight", limits);
+    const yaxis = axis(quantity, limits);
     const shapes = pauseShapes();
     const showlegend = excluded.x.length + shapes.length > 0;
     return draw("estimates", traces, { xaxis: roundAxis(), yaxis, shapes, showlegend });
@@ -261,10 +287,6 @@
   for (const id of ["stretch", "names"]) byId(id).addEventListener("change", show);
   byId("play").addEventListener("click", play);
   const asked = new URLSearchParams(location.hash.slice(1));
-  byId("key").textContent = [
-    data.droppedFrom.some((from) => from <= lastRound) && "Red: excluded or dropped.",
-    weights.some((weight) => weight < 0) && "Orange: a negative weight.",
-  ].filter(Boolean).join(" ");
   byId("names").checked = numbered || size <= 40;
   byId("stretch").checked = asked.has("stretch");
   await goTo(Number(asked.get("round") ?? (data.averaged ? 0 : lastRound)));

@@ -7,6 +7,8 @@ ends all else on the machine, so nothing outlives even a test run that is killed
 import json
 import shlex
 import subprocess
+import sys
+from pathlib import Path
 
 import psutil
 
@@ -21,6 +23,7 @@ _MID_RUN_BYTES = 30_000
 class Machine:
     def __init__(self, name, folder):
         self.name, self.address, self._folder = name, ADDRESSES[name], folder
+        self.address6 = f"fd71::{self.address.rpartition('.')[2]}"
         # As on Debian, a machine's own name stands for loopback.
         names = folder / f"{name}.hosts"
         known = {**ADDRESSES, name: "127.0.1.1", "localhost": "127.0.0.1"}
@@ -121,6 +124,20 @@ class Lab:
             subprocess.run(["ip", "link", "add", *pair.split()], env=ENVIRONMENT, check=True)
             self.hub.shell(f"ip link set port{at} master lan up")
             host.shell(_raise("lan", host.address))
+
+    def add_ipv6(self):
+        for machine in (self.hub, *self.hosts):
+            machine.shell(f"ip address add {machine.address6}/64 dev lan nodad")
+
+    def serve_names(self, zone):
+        """Give each machine a name server of its own. About other names it keeps the asker waiting."""
+        (self.folder / "zone.json").write_text(json.dumps(zone))
+        (self.folder / "resolv.conf").write_text("nameserver 127.0.0.1\noptions timeout:30 attempts:5\n")
+        for machine in (self.hub, *self.hosts):
+            machine.shell("mount --bind resolv.conf /etc/resolv.conf")
+            machine.start(sys.executable, Path(__file__).with_name("resolver.py"), "zone.json").says(
+                "serving"
+            )
 
     def cut_links(self, host):
         """In the middle of a run on `thirds`, part a host from the other hosts but not from the hub."""

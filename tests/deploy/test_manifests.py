@@ -64,5 +64,6 @@ def test_systemd_accepts_the_units(require, tmp_path):
     assert verified.returncode == 0
     assert "schatten" not in verified.stderr
     service = (DEPLOY / "systemd" / "schatten-agent@.service").read_text()
+    assert "SuccessExitStatus=143" in service.splitlines()
     start = next(line for line in service.splitlines() if line.startswith("ExecStart="))
     assert options(shlex.split(start)[1:])["value"] == "-"

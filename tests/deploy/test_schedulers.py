@@ -1,12 +1,13 @@
 """The mpirun and Slurm recipes, run as they are shipped."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
 
 from orchestrator import run
-from tests.deploy.expecting import assert_same
+from tests.deploy.expecting import assert_groups, assert_same
 from tests.processes import until
 
 pytestmark = pytest.mark.xdist_group("hosts")
@@ -29,6 +30,29 @@ def test_mpirun(lab, ssh_config, require, grid):
     assert SHARES in command.err
     assert command.err.count("The run is over") == 3
     assert "absent.gml" in lab.hub.start(*recipe, "absent.gml", **environment).ends(2).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("noticed", [True, False], ids=["killed", "lost power"])
+def test_under_open_mpi_a_dead_host_does_not_end_the_job(lab, ssh_config, require, thirds, noticed):
+    require("mpirun.openmpi")
+    arguments, (alpha, beta, _) = thirds
+    options = (
+        f"--allow-run-as-root --mca oob_tcp_if_include lan{' -x PYTHONPATH' * ('PYTHONPATH' in os.environ)}"
+    )
+    environment = {"MPIRUN": "mpirun.openmpi", "MPIRUN_OPTIONS": options}
+    environment["OMPI_MCA_plm_rsh_args"] = f"-F {ssh_config}"
+    lab.cut_off(lab.gamma)
+    recipe = DEPLOY / "mpirun" / "schatten-mpirun", "alpha,beta,gamma"
+    command = lab.hub.start(*recipe, *arguments, "--json", "--timeout=5", "--host-timeout=10", **environment)
+    until(lambda: lab.gamma.has_dropped() or command.process.poll() is not None, lambda: command.err)
+    lab.gamma.kill("orted")
+    lab.gamma.kill("schatten host")
+    if noticed:
+        lab.gamma.heal()
+    assert_groups(command.result(), alpha | beta)
+    assert command.err.count("The run is over") == 2
+    lab.assert_no_node_is_left()
 
 
 def test_slurm(lab, require, grid):

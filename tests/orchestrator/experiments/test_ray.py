@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import pytest
 
 from orchestrator import InputError
 from tests.orchestrator.experiments.studies import PROBE, copy_format_1, experiment, results, write
-from tests.processes import SCHATTEN
+from tests.processes import SCHATTEN, until
 
 pytestmark = pytest.mark.xdist_group("ray")
 
@@ -47,6 +48,7 @@ def head(inside):
     with tempfile.TemporaryDirectory(prefix="ray", ignore_cleanup_errors=True) as folder:
         options = [
             *("--head", "--block", "--node-ip-address=127.0.0.1", "--port=6379", "--num-cpus=2"),
+            "--ray-client-server-port=10001",
             *("--include-dashboard=false", "--disable-usage-stats", "--object-store-memory=80000000"),
             f"--temp-dir={folder}",
         ]
@@ -75,8 +77,8 @@ def head(inside):
             process.stdout.close()
 
 
-def on_ray(inside, path, out):
-    options = ["--out", out, "--no-figures", "--launcher", "ray", "--ray-address", ADDRESS]
+def on_ray(inside, path, out, address=ADDRESS):
+    options = ["--out", out, "--no-figures", "--launcher", "ray", "--ray-address", address]
     return subprocess.run(
         [*inside, *SCHATTEN, "experiment", path.name, *options],
         env={**os.environ, **ENVIRONMENT},
@@ -100,6 +102,39 @@ def test_ray_gives_the_same_rows(inside, tmp_path):
     rows = results(tmp_path / "ray")
     assert rows == results(tmp_path / "local")
     assert [row["status"] for row in rows] == ["converged", "converged", "failed", "failed"] * 4
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("head")
+def test_a_client_address_works_and_sigterm_ends_a_study_or_a_run_in_order(inside, tmp_path):
+    small = 'graph = "ring:3"\nengine = "simulator"'
+    ended = on_ray(inside, write(tmp_path, small), "client", "ray://127.0.0.1:10001")
+    assert ended.returncode == 0, ended.stderr
+    for command, sign in (
+        (["experiment", write(tmp_path, f"{small}\nrepeats = 100000")], "journal.jsonl"),
+        (["run", "ring:3", "--cycles=100000", "--fault=slow:0"], "trace.npz"),
+    ):
+        written = tmp_path / command[0] / sign
+        with subprocess.Popen(
+            [
+                *inside,
+                *SCHATTEN,
+                *command,
+                "--out",
+                written.parent,
+                "--launcher=ray",
+                "--ray-address",
+                ADDRESS,
+            ],
+            env={**os.environ, **ENVIRONMENT},
+            stderr=subprocess.PIPE,
+            text=True,
+        ) as process:
+            until(lambda path=written: (path.exists() and path.stat().st_size) or process.poll() is not None)
+            process.send_signal(signal.SIGTERM)
+            errors = process.communicate()[1]
+        assert (process.returncode, "SIGTERM" in errors, "Traceback" in errors) == (143, False, False), errors
+    assert '"interrupted"' in (tmp_path / "run" / "result.json").read_text()
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ def test_a_failed_run_is_recorded_and_stops_no_other(tmp_path):
     assert [act for act, *_ in probe_log(tmp_path)] == ["raise", "die", "die", "pass", "raise", "die"]
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL], ids=lambda each: each.name)
+@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda each: each.name)
 def test_no_worker_outlives_the_command_and_no_run_is_lost_or_repeated(tmp_path, blow):
     out = tmp_path / "out"
     arguments = [probing(tmp_path, ["a", "b", "wait1", "wait2", "c"]), "--out", out, "--no-figures"]
@@ -56,8 +56,8 @@ def test_no_worker_outlives_the_command_and_no_run_is_lost_or_repeated(tmp_path,
     assert len(workers) == 2 and {threads for *_, threads in probe_log(tmp_path)} == {"1"}
     until(lambda: not any(map(is_alive, workers)))
     assert output == "" and "Traceback" not in errors
-    if blow == signal.SIGINT:
-        assert command.returncode == 130 and "the same command resumes" in errors
+    if blow != signal.SIGKILL:
+        assert command.returncode == 128 + blow and "the same command resumes" in errors
 
     (tmp_path / "mended").touch()
     assert experiment(*arguments, "--jobs", 1).exit_code == 0

@@ -62,6 +62,18 @@ def hover(browser, element):
     ActionChains(browser, duration=0).scroll_to_element(element).move_to_element(element).perform()
 
 
+def test_each_colour_and_mark_has_a_legend(browser, tmp_path):
+    run("karate", faults=["stubborn:8@40"], guard="none", engine="simulator", out=tmp_path)
+    show(browser, write_report(tmp_path), "#round=1000")
+    legends = {plot: texts(browser, f"#{plot} .legendtext, #{plot} .cbtitle") for plot in plots(browser)}
+    assert {"estimate", "excluded", "dropped link", "negative weight"} < set(legends["network"])
+    assert sum(each.startswith("weight 0.") for each in legends["network"]) == 2
+    assert set(legends["estimates"]) == {"starting value", "excluded later", "regrouping"}
+    assert legends["timeline"][:3] == ["injection", "detection", "exclusion"]
+    for plot in ("error", "mu"):
+        assert len(legends[plot]) == len(texts(browser, f"#{plot} .scatterlayer .trace")) + (plot == "mu")
+
+
 def test_the_slider_takes_the_network_through_the_run(browser, tmp_path):
     values = [float(each) for each in range(9)]
     result = run("grid:3x3", values, faults=["stubborn:1@4"], engine="simulator", out=tmp_path)

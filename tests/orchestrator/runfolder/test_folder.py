@@ -240,7 +240,10 @@ def test_a_folder_named_like_a_network_does_not_hide_it(old, tmp_path, monkeypat
     assert (simulate("florentine").nodes, simulate("./florentine").nodes) == (15, 5)
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, "interrupted"), (signal.SIGKILL, "unfinished")])
+@pytest.mark.parametrize(
+    ("how", "status"),
+    [(signal.SIGINT, "interrupted"), (signal.SIGTERM, "interrupted"), (signal.SIGKILL, "unfinished")],
+)
 def test_a_run_that_is_cut_short_keeps_its_events_and_can_be_reported(tmp_path, how, status):
     endless = ["ring:5", "--cycles", "100000", "--fault", "bias:2@3", "--fault", "slow:0", "--out", tmp_path]
     with subprocess.Popen([*SCHATTEN, "run", *endless], stderr=subprocess.DEVNULL) as process:
@@ -249,7 +252,8 @@ def test_a_run_that_is_cut_short_keeps_its_events_and_can_be_reported(tmp_path, 
             until(lambda: "exclusion" in (tmp_path / "events.jsonl").read_text())
             family = [each.pid for each in psutil.Process(process.pid).children(recursive=True)]
             process.send_signal(how)
-            assert process.wait(60) == (130 if how == signal.SIGINT else -how)
+            assert process.wait(60) == (-how if how == signal.SIGKILL else 128 + how)
+            assert how == signal.SIGKILL or not any(map(is_alive, family))
         finally:
             process.kill()
     until(lambda: not any(map(is_alive, family)))
