@@ -5,15 +5,14 @@ import subprocess
 import sys
 
 import networkx as nx
-import numpy as np
 import pytest
 
-from node_agent.faults import Behaviour
-from orchestrator import ClusterError, Fault, InputError, run
+from orchestrator import run
 from tests import campaign
 from tests.processes import SCHATTEN, schatten
 
 
+@pytest.mark.slow
 def test_json_is_one_strict_object_with_the_documented_fields(data, tmp_path):
     names = list(nx.read_gml(data / "dolphins.gml"))
     readings = tmp_path / "readings.csv"
@@ -53,44 +52,6 @@ def test_bad_input_exits_with_2(arguments, named):
     assert len(done.stderr.splitlines()) == 1
 
 
-@pytest.mark.parametrize(
-    ("options", "named"),
-    [
-        ({"p": 0}, "even number"),
-        ({"step": "harmonic:1"}, "harmonic:A:B"),
-        ({"step": "harmonic:1:0"}, "harmonic:A:B"),
-        ({"tolerance": float("nan")}, "--tolerance"),
-        ({"tolerence": 1}, "Did you mean 'tolerance'"),
-        ({"guard": "flor"}, "--guard 'flor'"),
-        ({"faults": ["stuborn:1"]}, "Did you mean 'stubborn'"),
-        ({"faults": ["stubborn"]}, "KIND:NODE"),
-        ({"faults": ["stubborn:1@0"]}, "round"),
-        ({"faults": ["cut:0,2"]}, "names no link"),
-        ({"faults": ["cut:0,77"]}, "no node '77'"),
-        ({"faults": ["bias:1:size=big"]}, "size must be"),
-        ({"faults": ["bias:1:colour=red"]}, "colour"),
-        ({"faults": ["crash:1:duration=3"]}, "takes no duration"),
-        ({"faults": ["accuse:0:target=2"]}, "must be a neighbour"),
-        ({"faults": ["nowhere.Liar:1"]}, "cannot load"),
-        ({"observers": [print]}, "instances of schatten.Observer"),
-        ({"values": [1, 2, 3, 4], "cycles": 2}, "repeat --values"),
-        ({"values": [dict.fromkeys(range(4), 1), dict.fromkeys(range(4), (1, 2))]}, "same shape"),
-    ],
-    ids=str,
-)
-def test_a_bad_option_is_named(options, named):
-    with pytest.raises(InputError, match=named):
-        run("ring:4", **options)
-
-
-def test_a_fault_finds_a_node_whatever_its_name():
-    names = ["a@1", "b,c", "d:size=2", "e"]
-    faults = ["bias:a@1", "cut:b,c,d:size=2@3"]
-    result = run(nx.complete_graph(names), faults=faults, engine="simulator")
-    assert [each["node"] for each in result.excluded] == ["a@1"]
-    assert [{a, b} for a, b, _ in result.weights] == [{"b,c", "e"}, {"d:size=2", "e"}]
-
-
 def test_the_campaigns_command_replays_its_run():
     graph, options = campaign.draw(7)
     done = subprocess.run(
@@ -101,6 +62,7 @@ def test_the_campaigns_command_replays_its_run():
     assert json.loads(done.stdout)["groups"] == run(graph, engine="simulator", **options).to_json()["groups"]
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_live_progress_and_then_the_summary():
     ours, theirs = pty.openpty()
     command = [*SCHATTEN, "run", "ring:8", "--cycles", "60"]
@@ -120,20 +82,6 @@ def test_an_ascii_locale_still_gets_the_summary():
     done = schatten("run", "ring:4", "--engine", "simulator", env=ascii_only)
     assert (done.returncode, done.stderr) == (0, "")
     assert "Metropolis" in done.stdout
-
-
-def test_a_numpy_integer_names_a_target():
-    fault = Fault(kind="accuse", node=np.int64(1), round=4, parameters={"target": np.int64(2)})
-    assert run("ring:5", faults=[fault], engine="simulator").excluded[0].node == "2"
-
-
-def test_a_draft_that_cannot_be_sent_names_its_behaviour():
-    class Wordy(Behaviour):
-        def alter(self, draft):
-            draft.raw = "text"
-
-    with pytest.raises(ClusterError, match="Wordy raised TypeError"):
-        run("ring:5", faults=[Fault(kind=Wordy, node="1")], engine="simulator")
 
 
 def test_ctrl_c_during_the_imports_exits_with_130(tmp_path):

@@ -104,7 +104,7 @@ def test_vectors_of_100000(detect):
 def test_the_papers_dolphins_row_on_62_processes(data, options, mu):
     result = weights(data / "dolphins.gml", timeout=60, **options)
     assert len(set(result.pids.values())) == 62
-    assert result.mu == pytest.approx(mu, abs=1e-4)
+    assert round(result.mu, 4) == mu
 
 
 @pytest.mark.parametrize(
@@ -127,6 +127,7 @@ def test_every_kind_of_fault_on_real_processes(faults, options):
     assert result.verdict.falsely_accused == []
 
 
+@pytest.mark.slow
 def test_lags_resets_and_losses_give_the_clean_result():
     faults = ["slow:0@2:duration=5", "reset:1,2@3:duration=4", "drop:3,4:probability=0.4"]
     result, clean = run(GRAPH, faults=faults), run(GRAPH, engine="simulator")
@@ -142,6 +143,7 @@ def test_a_fault_in_the_very_last_round(fault):
     assert [each.node for each in result.excluded] == ["2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal_", [signal.SIGKILL, signal.SIGSTOP])
 def test_a_process_hit_from_outside_is_excluded_and_those_that_wait_are_not(signal_):
     watcher = Watcher(lambda pids: os.kill(pids["5"], signal_))

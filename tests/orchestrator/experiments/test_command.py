@@ -117,6 +117,7 @@ def test_other_people_s_folders_are_left_alone(copied, tmp_path):
     assert sorted(each.name for each in tmp_path.iterdir()) == ["out", "study.toml"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: path.stem)
 def test_the_shipped_studies_meet_their_expectations(study, tmp_path):
     ended = experiment(study, "--out", tmp_path, "--json", "--no-figures")
