@@ -15,8 +15,10 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = """acceleration arithmetic audit averaging certificate node powers reading regroup routine schatten
-state update watch weights"""
+CORE = """arithmetic node parts reading state algorithms/survey algorithms/gossip/acceleration
+algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update detection/audit
+detection/notices detection/watch membership/membership membership/regroup weights/descent
+weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
     *(f"node_agent/{name}.py" for name in ("conduct", "launched/process")),

@@ -7,9 +7,9 @@ from typing import Final
 import psutil
 
 from node_agent.cgroups import ControlGroups
+from node_agent.core.detection.notices import NOTICES_MAX
+from node_agent.core.node import update_for
 from node_agent.core.rules import Rules
-from node_agent.core.state import Layout
-from node_agent.core.watch import NOTICES_MAX
 
 PROCESS_BYTES: Final = 8 * 2**20
 _LINK_BYTES: Final = 128 * 2**10
@@ -19,8 +19,8 @@ _THREADS: Final = 3
 
 def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     """More than an honest node's longest message."""
-    layout = Layout(rules)
-    states = (degree_max + 3) * (layout.state_bytes + layout.reach_bytes + 512)
+    schema = update_for(rules).schema
+    states = (degree_max + 3) * (schema.state_bytes + schema.reach_bytes + 512)
     story = 1024 + states + 12 * min(rules.size, (degree_max + 1) ** min(rules.p // 2, 32))
     # Signed evidence is up to three more stories.
     return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
@@ -29,7 +29,9 @@ def frame_bytes_max(rules: Rules, degree_max: int) -> int:
 def traffic_bytes(rules: Rules, degree: int) -> int:
     """The memory that one node's messages take on their way: sent, encrypted, queued, and decoded."""
     states = 2 + degree * (rules.detect != "off")
-    return 4 * (degree + 1) * states * (Layout(rules).state_bytes + 256 * (rules.detect == "signed"))
+    return (
+        4 * (degree + 1) * states * (update_for(rules).schema.state_bytes + 256 * (rules.detect == "signed"))
+    )
 
 
 def available_bytes() -> int:

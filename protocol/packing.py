@@ -40,6 +40,16 @@ def unpack_floats(raw: bytes, count: int, what: str) -> list[float]:
     return [read_f64_le(raw, at) for at in range(0, len(raw), 8)]
 
 
+def first_float(raw: bytes) -> float:
+    """0 if there is none."""
+    return read_f64_le(raw, 0) if raw else 0.0
+
+
+def last_float(raw: bytes) -> float:
+    """0 if there is none."""
+    return read_f64_le(raw, len(raw) - 8) if raw else 0.0
+
+
 def pack_nodes(nodes: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(nodes)}I", *nodes)
 

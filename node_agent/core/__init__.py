@@ -1,1 +1,5 @@
-"""The pure, deterministic node: a round of messages in, the next message and events out."""
+"""The pure node: no socket, clock or file.
+
+Its four parts are `weights`, `algorithms`, `detection` and `membership`. They know each other only through
+the interfaces in `parts`, and `node` joins them.
+"""

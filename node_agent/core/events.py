@@ -1,10 +1,12 @@
 """What the core reports to whoever drives it."""
 
-from typing import Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from node_agent.core.arithmetic import Value
 
 Status = Literal["converged", "diverged", "max-rounds"]
+SILENT: Final = "silent"
+"""The check that a neighbour fails by sending nothing."""
 
 
 class Detection(NamedTuple):

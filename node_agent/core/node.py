@@ -1,24 +1,31 @@
 """One node as a state machine: a round's messages go in, the next story and some events come out."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Final
 
 import numpy as np
 
-from node_agent.core import regroup
+from node_agent.core import registry
 from node_agent.core.arithmetic import Value
-from node_agent.core.averaging import Averaging
+from node_agent.core.detection.watch import Inbox, Watch
 from node_agent.core.events import Answer, Event
+from node_agent.core.membership.membership import Membership
+from node_agent.core.membership.regroup import Regrouping
+from node_agent.core.parts import Algorithm, Update, WeightRule, Weights
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.core.state import HEADER_BYTES, REGROUP, SURVEY, Header, Layout, header_of
-from node_agent.core.watch import Inbox, Watch
-from node_agent.core.weights import Weights
+from node_agent.core.state import HEADER_BYTES, SURVEY, header_of, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
-from protocol.packing import pack_floats, pack_nodes
+from protocol.packing import pack_floats
 
-TRIES_MAX: Final = 5
+_WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
+_ALGORITHMS: Final[dict[str, type[Algorithm]]] = registry.load(registry.ALGORITHMS)
+
+
+def update_for(rules: Rules) -> Update:
+    return _ALGORITHMS["gossip"].update_for(rules)
 
 
 class Node:
@@ -36,13 +43,16 @@ class Node:
         keyring: Keyring | None = None,
     ) -> None:
         self.rules, self.place, self._values = rules, place, values
-        self.layout = Layout(rules)
-        self.watch = Watch(rules, self.layout, place, keyring)
-        self.echoing = rules.detect != "off"
+        self.update = update_for(rules)
+        self.schema = self.update.schema
+        self.watch = Watch(rules, place, self.update, Regrouping(), keyring)
+        self._membership = Membership(rules, place)
+        self.algorithm: Algorithm | None = None
+        """None while regrouping."""
+        self._echoing = rules.detect != "off"
         self._rounds_max = rules.max_rounds
         self.round = 1
         """The round of `story`."""
-        self.links = place.links
         self.recipients = place.links
         """The links, and those dropped last round, which learn it from this message."""
         self.story: Story | None = None
@@ -50,50 +60,66 @@ class Node:
         self.answer: Answer | None = None
         self.halted = False
         """The limit of rounds is reached."""
-        self.averaging: Averaging | None = None
-        """None while regrouping."""
-        self._packed_links = pack_nodes(place.links)
         self._heard: list[Reading] = []
-        self._packed_weights: tuple[Weights, bytes] = ((), b"")
-        self._wave = Header(REGROUP, 0, 0, 1, place.node, 0)
+        self._weights: Weights = ()
+        self._packed_weights = b""
         self._cycle = 0
-        if not rules.surveyed:
-            self._regroup(self._wave)
-        else:
-            self._begin(Header(SURVEY, 0, 0, 0, 0, 0), None)
+        self._follow_membership([])
+
+    @property
+    def links(self) -> tuple[int, ...]:
+        return self._membership.links
 
     @property
     def estimate(self) -> Value | None:
         """The current estimate in the user's units; None while there is none."""
         if self.answer and self.answer.mean is not None:
             return self.answer.mean
-        if self.averaging is None or (self.story is None and self.answer is None):
+        if self.algorithm is None or (self.story is None and self.answer is None):
             return None
-        chain = self.averaging.chain
-        certificate, framed = self.averaging.certificates[chain], self.averaging.row[3 * chain]
-        if not self.layout.width:
-            return certificate.from_frame(framed)
+        if not self.schema.width:
+            return self.algorithm.estimate()
         with np.errstate(all="ignore"):
-            return certificate.from_frame(framed)
+            return self.algorithm.estimate()
 
     @property
     def weights(self) -> Sequence[float]:
         """The weights of `links`; empty while there are none."""
-        weights = self.averaging.weigher.weights if self.averaging else ()
-        return weights[self.averaging.chain] if self.averaging and weights else ()
+        algorithm = self.algorithm
+        return algorithm.rule.weights[algorithm.chain] if algorithm and algorithm.rule.weights else ()
+
+    @property
+    def cycle(self) -> int:
+        """The one under way or last answered; 0 while regrouping."""
+        return self.algorithm.header.cycle if self.algorithm else 0
+
+    @property
+    def error(self) -> float | None:
+        """The certified error so far, as a fraction of the values' range."""
+        return self.algorithm.error() if self.algorithm else None
+
+    @property
+    def reach(self) -> int:
+        """The nodes that are in the last answer, as bits; 0 where there is no survey."""
+        return self.algorithm.reach if self.algorithm else 0
+
+    @property
+    def liars(self) -> dict[int, Notice]:
+        """The nodes that this one holds to be liars. It may be among them."""
+        return self.watch.board.liars
 
     def start_echoing(self) -> None:
         """Put the echo into every story from the first on, even with detection off."""
-        self.echoing = True
-        if self.averaging and self.story:
-            self._tell(self.averaging, ())
+        self._echoing = True
+        if self.algorithm and self.story:
+            self._tell(self.algorithm)
 
     def seal(self, story: Story, notices: tuple[Notice, ...]) -> Round:
         notary = self.watch.notary
         return notary.seal(story, notices) if notary is not None else Round(story, notices)
 
     def advance(self, inbox: Inbox) -> list[Event]:
-        if not self.layout.width:
+        if not self.schema.width:
             return self._advance(inbox)
         # Overflow is expected under divergence, and the update saturates.
         with np.errstate(all="ignore"):
@@ -101,18 +127,18 @@ class Node:
 
     def resume(self) -> None:
         """Start the next cycle, if the node rests and the value has come."""
-        averaging, cycles = self.averaging, self.rules.cycles
-        if self.story or self.halted or averaging is None:
-            return
-        if self.answer and (
-            self.answer.status != "converged" or (cycles is not None and self._cycle >= cycles)
+        if (
+            self.story
+            or self.halted
+            or self.algorithm is None
+            or (self.answer and self._is_last(self.answer))
         ):
             return
         value = self._values(self._cycle)
         if value is not None:
             self.answer = None
-            averaging.start(self._cycle, value, self.round)
-            self._tell(averaging, ())
+            self.algorithm.start(self._cycle, value, self.round)
+            self._tell(self.algorithm)
 
     def is_woken_by(self, message: Round | Malformed) -> bool:
         """Whether a resting node must act on a neighbour's message, rather than wait for its next value."""
@@ -125,82 +151,72 @@ class Node:
 
     def wake(self) -> None:
         """Something went wrong as this node finished: do the last cycle again."""
-        if self.story is None and not self.halted and self.averaging:
-            own = self.averaging.header
+        if self.story is None and not self.halted and self.algorithm:
             heard = [header_of(each.header) for each in self._heard]
-            self._regroup(regroup.originate(self.place.node, own, heard, self.round, _more_tries(own)))
+            self._membership.try_again(self.algorithm.header, heard, self.round)
+            self._follow_membership([])
 
     def _advance(self, inbox: Inbox) -> list[Event]:
-        own, links, averaging, watch = self.story, self.links, self.averaging, self.watch
+        own, links, algorithm, watch = self.story, self.links, self.algorithm, self.watch
         if own is None:
             raise ValueError("a resting node takes no messages")
         events: list[Event] = []
-        kept = watch.screen(own, links, inbox, events)
+        kept = watch.screen(own, links, algorithm, inbox, events)
         heard = self._heard = list(kept.values())
         self.round += 1
         self.story, self.recipients = None, links
         header = own.state[:HEADER_BYTES]
         in_step = len(heard) == len(links) and all([each.header == header for each in heard])  # noqa: C419
-        watch.undivided = False
-        if averaging and in_step:
-            weights = averaging.weigher.weigh(heard, averaging.row[self.layout.degree])
-            self._remember_weights(weights, links)
-            answer = averaging.advance(heard, weights, own.round, events)
-            if answer:
+        watch.expect_same_header(False)
+        if algorithm is not None and in_step:
+            weights = algorithm.rule.weigh([each.share for each in heard])
+            if self._echoing and weights is not self._weights:
+                self._note_weights(weights, links)
+            if answer := algorithm.advance(heard, weights, own.round, events):
                 self._conclude(answer, events)
             else:
-                watch.undivided = header[0] != SURVEY and averaging.state.startswith(header)
-                self._tell(averaging, () if averaging.step.fresh else weights)
+                watch.expect_same_header(phase_of(header) != SURVEY and algorithm.state.startswith(header))
+                self._tell(algorithm)
         else:
-            self._change_course(header_of(header), kept, events)
+            # Neighbours that were in step make one more update, and their weights can still be checked.
+            shares = [each.share if (each := kept.get(link)) else b"" for link in links]
+            peers = [link for link, each in kept.items() if each.header == header]
+            self._note_weights(algorithm.rule.weigh(shares) if algorithm else (), peers)
+            self._membership.change_course(header_of(header), kept, self.round)
+            self._follow_membership(events)
         if self._rounds_max is not None and own.round >= self._rounds_max:
             self._halt(own.round, events)
         return events
 
-    def _remember_weights(self, weights: Weights, links: tuple[int, ...]) -> None:
-        if self.echoing and weights is not self._packed_weights[0]:
-            self.watch.weights = {link: [each[at] for each in weights] for at, link in enumerate(links)}
-            self._packed_weights = weights, b"".join([pack_floats(each) for each in weights])
+    def _note_weights(self, weights: Weights, peers: Sequence[int]) -> None:
+        self._weights, self._packed_weights = weights, b"".join([pack_floats(each) for each in weights])
+        by_link = {link: [each[at] for each in weights] for at, link in enumerate(self.links)}
+        if len(peers) < len(by_link) or not weights:
+            by_link = {link: by_link[link] for link in peers if weights}
+        self.watch.expect_weights(by_link)
 
-    def _change_course(self, own: Header, kept: dict[int, Reading], events: list[Event]) -> None:
-        self._packed_weights, self.watch.weights = ((), b""), {}
-        if self.averaging:
-            # Neighbours that were in step make one more update, and their weights can still be checked.
-            packed = own.pack()
-            peers = [
-                each if (each := kept.get(link)) and each.header == packed else None for link in self.links
-            ]
-            weights = self.averaging.weigher.weigh(peers, self.averaging.row[self.layout.degree])
-            per_link = zip(self.links, zip(*weights, strict=True), peers, strict=True)
-            self.watch.weights = {link: list(weight) for link, weight, peer in per_link if peer}
-        node, heard = self.place.node, [header_of(each.header) for each in kept.values()]
-        if len(kept) < len(self.links):
-            self.links = tuple(kept)
-            self._packed_links = pack_nodes(self.links)
-            self._regroup(regroup.originate(node, own, heard, self.round, 0))
+    def _follow_membership(self, events: list[Event]) -> None:
+        """Send the wave, or begin the epoch that it has opened."""
+        membership, rules = self._membership, self.rules
+        header, self.answer, self._weights = membership.header, None, ()
+        if membership.regrouping:
+            self.algorithm = None
+            self._publish(Story(self.round, header.pack(), membership.packed_links, echo=self._echo()))
             return
-        wave = regroup.follow(own, heard, self.round)
-        if wave is None or any(each.phase != REGROUP and not wave.is_later_than(each) for each in heard):
-            # The floods disagreed, so someone has lied, but not to us.
-            self._regroup(regroup.originate(node, own, heard, self.round, _more_tries(own)))
-        elif not regroup.complete(wave, self.round):
-            self._regroup(wave)
-        elif wave.tries > TRIES_MAX:
-            self._begin(wave, None)
-            self.story = None
-            reason = "the nodes kept hearing different things, and no check showed who was lying"
-            self._conclude(Answer(self.round - 1, wave.cycle, "diverged", reason=reason), events)
-        else:
-            self._begin(wave, max(1, 2 * wave.stamp) if not self.rules.surveyed else None)
-
-    def _begin(self, header: Header, diameter: int | None) -> None:
         # Central weights were made for the whole graph. On what is left of it they may not converge.
-        given = self.place.given if header.since <= 1 else None
-        self.averaging = Averaging(
-            self.rules, self.layout, self.place.node, self.links, header, diameter, given
-        )
+        place = replace(self.place, links=self.links, given=self.place.given if header.since <= 1 else None)
+        rule = _WEIGHT_RULES[rules.method](rules, place, self.update)
+        self.algorithm = _ALGORITHMS["gossip"](rules, place, self.update, rule, header, membership.diameter)
         self._cycle = header.cycle
         self.resume()
+        if membership.hopeless:
+            self.story = None
+            reason = "the nodes kept hearing different things, and no check showed who was lying"
+            self._conclude(Answer(self.round - 1, header.cycle, "diverged", reason=reason), events)
+
+    def _is_last(self, answer: Answer) -> bool:
+        cycles = self.rules.cycles
+        return answer.status != "converged" or (cycles is not None and self._cycle >= cycles)
 
     def _conclude(self, answer: Answer, events: list[Event]) -> None:
         self.answer, self._cycle = answer, answer.cycle + 1
@@ -210,46 +226,33 @@ class Node:
 
     def _halt(self, round_: int, events: list[Event]) -> None:
         self.halted, self.story = True, None
-        answer, cycles = self.answer, self.rules.cycles
-        if answer is None or (answer.status == "converged" and cycles is not None and self._cycle < cycles):
-            cycle = self._cycle if self.averaging else self._wave.cycle
+        if self.answer is None or (self.rules.cycles is not None and not self._is_last(self.answer)):
+            cycle = self._cycle if self.algorithm else self._membership.header.cycle
             self.answer = Answer(round_, cycle, "max-rounds", reason=f"no certificate within {round_} rounds")
             events.append(self.answer)
 
-    def _regroup(self, wave: Header) -> None:
-        self._wave, self.averaging, self.answer, self.watch.step = wave, None, None, None
-        self._publish(Story(self.round, wave.pack(), self._packed_links, echo=self._echo()))
-
     def _echo(self) -> tuple[bytes, ...]:
-        return tuple([each.state for each in self._heard]) if self.echoing else ()
+        return tuple([each.state for each in self._heard]) if self._echoing else ()
 
-    def _tell(self, averaging: Averaging, weights: Weights) -> None:
-        weigher, layout, echoing = averaging.weigher, self.layout, self.echoing
-        descent = weigher.descent
-        probes = b""
-        for accelerator in averaging.accelerators:
-            probes += pack_floats([accelerator.slow, accelerator.fast])
-        self.watch.step = averaging.step
+    def _tell(self, algorithm: Algorithm) -> None:
+        rule = algorithm.rule
+        momentum, step = algorithm.working() if self._echoing else (b"", b"")
         story = Story(
             self.round,
-            averaging.state,
-            self._packed_links,
-            probes,
-            descent.row if descent else None,
-            descent.terms if descent else None,
-            pack_floats(weigher.offers) if weigher.offers else b"",
+            algorithm.state,
+            self._membership.packed_links,
+            algorithm.probes(),
+            rule.row,
+            rule.terms,
+            rule.offers,
             self._echo(),
-            self._packed_weights[1] if weights else b"",
-            layout.pack_numbers(averaging.momentum) if echoing else b"",
-            layout.pack_step(averaging.step) if echoing else b"",
+            self._packed_weights if self._echoing and not algorithm.fresh else b"",
+            momentum,
+            step,
         )
         self._publish(story)
 
     def _publish(self, story: Story) -> None:
         notary = self.watch.notary
         self.story = story._replace(vouchers=notary.vouchers(self.links)) if notary and story.echo else story
-        self.notices = self.watch.news()
-
-
-def _more_tries(header: Header) -> int:
-    return min(header.tries + 1, TRIES_MAX + 1)
+        self.notices = self.watch.board.news()

@@ -7,11 +7,16 @@ folders and node configs.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Final, Literal
+from typing import TYPE_CHECKING, Final, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-Method = Literal["schatten", "metropolis", "max-degree", "best-constant", "fdla"]
+from node_agent.core.registry import WEIGHT_RULES
+
+if TYPE_CHECKING:
+    Method = str
+else:
+    Method = Literal[tuple(WEIGHT_RULES)]
 Init = Literal["metropolis", "max-degree"]
 Guard = Literal["floor", "project", "parallel", "none"]
 Schedule = Literal["joint", "sequential"]

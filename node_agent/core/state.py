@@ -1,18 +1,16 @@
-"""The bytes of a node's public state, and of the step that says how the state was reached.
+"""The bytes of a node's public state. Nothing else knows where a field lies in them.
 
-A state is a header, a row of numbers and, during the survey, the set of nodes heard of. The row holds
-(estimate, highest, −lowest) for each chain and then the signals. All but the estimates is flooded: each
-round it becomes the maximum over the neighbourhood.
+A state is a header, the fields that its algorithm has declared in a Schema and, during the survey, the set
+of nodes heard of.
 """
 
 import struct
 from typing import Final
 
 import numpy as np
-from librt.strings import BytesWriter, read_f64_le, read_u32_le, read_u64_le, write_i64_le
+from librt.strings import read_f64_le, read_u32_le, read_u64_le
 
 from node_agent.core.arithmetic import SCALARS, VECTORS, Value
-from node_agent.core.rules import Rules
 from protocol.errors import ProtocolError
 from protocol.packing import are_finite, pack_floats, unpack_floats
 
@@ -20,13 +18,8 @@ REGROUP: Final = 0
 SURVEY: Final = 1
 AVERAGE: Final = 2
 
-PROBE_SIGNALS: Final = 6
-
 _HEADER: Final = struct.Struct("<BBxxIQII")
 HEADER_BYTES: Final = 24
-_STEP: Final = struct.Struct("<BQ")
-
-Row = list[Value]
 
 
 class Header:
@@ -60,6 +53,10 @@ class Header:
         return self.since > other.since or (self.since == other.since and self.origin > other.origin)
 
 
+def phase_of(state: bytes) -> int:
+    return state[0]
+
+
 def header_of(state: bytes) -> Header:
     if len(state) < HEADER_BYTES or state[0] > AVERAGE or state[2] or state[3]:
         raise ProtocolError("state: no valid header")
@@ -67,78 +64,132 @@ def header_of(state: bytes) -> Header:
     return Header(state[0], state[1], cycle, since, int(read_u32_le(state, 16)), int(read_u32_le(state, 20)))
 
 
-class Step:
-    """The recipe that turns one round's states into the next."""
+class Field:
+    """One number of a state, or one vector. A flooded one becomes its neighbourhood's maximum each round."""
 
-    def __init__(
-        self, fresh: bool, snapshot: bool, survey_start: int, gains: list[float], frames: tuple[Value, ...]
-    ) -> None:
-        self.fresh = fresh
-        """The estimates are starting values."""
-        self.snapshot = snapshot
-        """A new flood starts from these estimates."""
-        self.survey_start = survey_start
-        self.gains = gains
-        """(α, β) for each chain."""
-        self.frames = frames
-        """(shift, scale) for each chain, in the round after a flood has ended."""
+    def __init__(self, name: str, place: int, offset: int, width: int, flooded: bool) -> None:
+        self.name, self.width, self.flooded = name, width, flooded
+        self.place, self.offset = place, offset
+
+    def of(self, state: bytes) -> Value:
+        if self.width:
+            return np.frombuffer(state, "<f8", self.width, self.offset)
+        return read_f64_le(state, self.offset)
+
+    def replaced(self, state: bytes, value: Value) -> bytes:
+        packed = np.broadcast_to(np.asarray(value, "<f8"), self.width or 1).tobytes()
+        return state[: self.offset] + packed + state[self.offset + len(packed) :]
+
+    def pull(self, own: bytes, heard: tuple[bytes, ...], weights: list[float]) -> Value:
+        """Σⱼ wⱼ (xⱼ − x), in the order of the links."""
+        if self.width:
+            vector = self.of(own)
+            pulled = 0.0 * vector
+            for link, state in enumerate(heard):
+                pulled += weights[link] * (self.of(state) - vector)
+            return pulled
+        offset = self.offset
+        number = read_f64_le(own, offset)
+        total = 0.0 * number
+        for link, state in enumerate(heard):
+            total += weights[link] * (read_f64_le(state, offset) - number)
+        return total
 
 
-def first_step(survey_start: int) -> Step:
-    return Step(True, True, survey_start, [], ())
+class Schema:
+    """The fields of a state, in the order in which they are declared. `width` is that of the values."""
 
+    def __init__(self, size: int, width: int) -> None:
+        self.width = width
+        self.arithmetic = VECTORS if width else SCALARS
+        self.fields: list[Field] = []
+        self.state_bytes = HEADER_BYTES
+        self.reach_bytes = (size + 63) // 64 * 8
+        self._flooded_vectors: list[Field] = []
+        self._flooded_numbers: list[Field] = []
+        self._numbers = struct.Struct("<")
 
-class Layout:
-    """Where each number stands, for one set of rules."""
+    def value(self, name: str, flooded: bool = False) -> Field:
+        """Declare a field as wide as the values."""
+        return self._declare(name, self.width, flooded)
 
-    def __init__(self, rules: Rules) -> None:
-        self.chains = rules.chains
-        self.width = rules.width
-        self.arithmetic = VECTORS if rules.width else SCALARS
-        self.depth = 3 * self.chains
-        self.degree = self.depth + 1
-        self.gradient = self.depth + 2
-        """From here on a signal is each node's own claim, which no neighbour can recompute."""
-        self.per_chain = 1 + PROBE_SIGNALS * rules.accelerate
-        self.signals = 3 + self.chains * self.per_chain
-        self.reach_bytes = (rules.size + 63) // 64 * 8
-        self.state_bytes = HEADER_BYTES + 8 * (self.depth * max(1, self.width) + self.signals)
+    def number(self, name: str, flooded: bool = False) -> Field:
+        return self._declare(name, 0, flooded)
+
+    def _declare(self, name: str, width: int, flooded: bool) -> Field:
+        field = Field(name, len(self.fields), self.state_bytes, width, flooded)
+        self.fields.append(field)
+        self.state_bytes += 8 * (width or 1)
+        self._numbers = struct.Struct(f"<{len(self.fields)}d")
+        if flooded:
+            (self._flooded_vectors if width else self._flooded_numbers).append(field)
+        return field
 
     def check(self, state: bytes) -> None:
         if len(state) != self.state_bytes + (self.reach_bytes if state[0] == SURVEY else 0):
             raise ProtocolError(f"state: {len(state)} bytes is the wrong length")
-        if self.width:
-            count = (self.state_bytes - HEADER_BYTES) // 8
-            finite = bool(np.isfinite(np.frombuffer(state, "<f8", count, HEADER_BYTES)).all())
-        else:
-            finite = are_finite(state, HEADER_BYTES, self.state_bytes)
-        if not finite:
+        if not (
+            np.isfinite(self._flat(state)).all()
+            if self.width
+            else are_finite(state, HEADER_BYTES, self.state_bytes)
+        ):
             raise ProtocolError("state: a number is not finite")
 
-    def row(self, state: bytes) -> Row:
-        vectors = self.depth if self.width else 0
-        numbers = range(HEADER_BYTES + 8 * vectors * self.width, self.state_bytes, 8)
-        return [self._vector(state, at) for at in range(vectors)] + [read_f64_le(state, at) for at in numbers]
+    def _flat(self, state: bytes) -> Value:
+        return np.frombuffer(state, "<f8", (self.state_bytes - HEADER_BYTES) // 8, HEADER_BYTES)
 
-    def _vector(self, state: bytes, place: int) -> Value:
-        return np.frombuffer(state, "<f8", self.width, HEADER_BYTES + 8 * place * self.width)
+    def blank(self, reach: int) -> "State":
+        return State([np.zeros(each.width) if each.width else 0.0 for each in self.fields], reach)
 
-    def signal(self, state: bytes, place: int) -> float:
-        return read_f64_le(state, self.state_bytes - 8 * (self.depth + self.signals - place))
-
-    def reach(self, state: bytes) -> int:
-        return int.from_bytes(state[self.state_bytes :], "little")
-
-    def pack_state(self, header: bytes, row: Row, reach: int) -> bytes:
-        state = header + self.pack_numbers(row)
-        return state + reach.to_bytes(self.reach_bytes, "little") if header[0] == SURVEY else state
-
-    def pack_numbers(self, numbers: list[Value]) -> bytes:
+    def unpack(self, state: bytes) -> "State":
         if self.width:
-            return b"".join([np.ascontiguousarray(each, "<f8").data for each in numbers])
-        return pack_floats(numbers)
+            return State([field.of(state) for field in self.fields], self._reach(state))
+        return State(list(self._numbers.unpack_from(state, HEADER_BYTES)), self._reach(state))
 
-    def values(self, raw: bytes, count: int, what: str) -> list[Value]:
+    def _reach(self, state: bytes) -> int:
+        return int.from_bytes(state[self.state_bytes :], "little") if len(state) > self.state_bytes else 0
+
+    def pack(self, header: bytes, state: "State") -> bytes:
+        packed = header + (
+            self.pack_values(state.values) if self.width else self._numbers.pack(*state.values)
+        )
+        return packed + state.reach.to_bytes(self.reach_bytes, "little") if header[0] == SURVEY else packed
+
+    def flood(self, own: bytes, heard: tuple[bytes, ...]) -> "State":
+        """`own` after one hop: the flooded fields are the neighbourhood's maxima, the reach its union."""
+        state = self.unpack(own)
+        values, numbers, surveying = state.values, self._flooded_numbers, own[0] == SURVEY
+        for field in self._flooded_vectors:
+            for other in heard:
+                values[field.place] = np.maximum(values[field.place], field.of(other))
+        # Neighbours mostly hold the same flood, and only the different ones can change it.
+        known = own[numbers[0].offset if numbers else self.state_bytes :]
+        for other in heard:
+            if not other.endswith(known):
+                for field in numbers:
+                    highest: float = values[field.place]
+                    if (number := read_f64_le(other, field.offset)) > highest:
+                        values[field.place] = number
+                if surveying:
+                    state.widen(self._reach(other))
+        return state
+
+    def first_difference(self, one: bytes, other: bytes) -> tuple[Field, float, float] | None:
+        """The first field in which two whole states have other bits, with the numbers that differ."""
+        for field in self.fields:
+            if found := first_differing(field.of(one), field.of(other)):
+                return field, found[0], found[1]
+        return None
+
+    def same_reach(self, one: bytes, other: bytes) -> bool:
+        return one[self.state_bytes :] == other[self.state_bytes :]
+
+    def pack_values(self, values: list[Value]) -> bytes:
+        if self.width:
+            return b"".join([np.ascontiguousarray(each, "<f8").data for each in values])
+        return pack_floats(values)
+
+    def unpack_values(self, raw: bytes, count: int, what: str) -> list[Value]:
         """Exactly `count` finite values."""
         if not self.width:
             return unpack_floats(raw, count, what)
@@ -146,52 +197,31 @@ class Layout:
             raise ProtocolError(f"{what}: not {count} finite vectors")
         return list(flat.reshape(count, self.width))
 
-    def join(self, own: Row, heard: list[bytes]) -> Row:
-        """One hop of the flood. The estimates stay as they are."""
-        flood, vectors = own.copy(), self.depth if self.width else 0
-        for place in range(vectors):
-            for state in heard if place % 3 else ():
-                flood[place] = np.maximum(flood[place], self._vector(state, place))
-        at = HEADER_BYTES + 8 * vectors * self.width
-        for place in range(vectors, len(own)):
-            if place % 3 or place >= self.depth:
-                highest: float = own[place]
-                for state in heard:
-                    if (number := read_f64_le(state, at)) > highest:
-                        flood[place] = highest = number
-            at += 8
-        return flood
 
-    def pull(self, own: Row, heard: list[bytes], chain: int, weights: list[float]) -> Value:
-        """Σⱼ wⱼ (xⱼ − x), in the order of the links."""
-        place = 3 * chain
-        if self.width:
-            vector = 0.0 * own[place]
-            for at, state in enumerate(heard):
-                vector += weights[at] * (self._vector(state, place) - own[place])
-            return vector
-        estimate: float = own[place]
-        total = 0.0 * estimate
-        for at, state in enumerate(heard):
-            total += weights[at] * (read_f64_le(state, HEADER_BYTES + 8 * place) - estimate)
-        return total
+class State:
+    """A state while it is being computed."""
 
-    def pack_step(self, step: Step) -> bytes:
-        writer = BytesWriter()
-        writer.append(int(step.fresh) | int(step.snapshot) << 1)
-        write_i64_le(writer, step.survey_start)
-        writer.write(pack_floats(step.gains))
-        if step.frames:
-            writer.write(self.pack_numbers(list(step.frames)))
-        return writer.getvalue()
+    def __init__(self, values: list[Value], reach: int) -> None:
+        self.values = values
+        self.reach = reach
+        """The nodes heard of, as bits."""
+        self.widened = False
+        """The last hop has added one."""
 
-    def step(self, raw: bytes) -> Step:
-        if len(raw) < _STEP.size:
-            raise ProtocolError("step: too short")
-        flags, survey_start = _STEP.unpack_from(raw)
-        if flags & 1:
-            return first_step(survey_start)
-        end = _STEP.size + 16 * self.chains
-        gains = unpack_floats(raw[_STEP.size : end], 2 * self.chains, "step")
-        frames = self.values(raw[end:], 2 * self.chains, "step") if len(raw) > end else []
-        return Step(False, bool(flags & 2), survey_start, gains, tuple(frames))
+    def __getitem__(self, field: Field) -> Value:
+        return self.values[field.place]
+
+    def __setitem__(self, field: Field, value: Value) -> None:
+        self.values[field.place] = value
+
+    def widen(self, reach: int) -> None:
+        if reach | self.reach != self.reach:
+            self.reach, self.widened = reach | self.reach, True
+
+
+def first_differing(one: Value, other: Value) -> tuple[float, float] | None:
+    """The first components of two values whose bits differ."""
+    ours, theirs = np.ravel(one), np.ravel(other)
+    for at in np.flatnonzero(ours.view(np.int64) != theirs.view(np.int64))[:1]:
+        return float(ours[at]), float(theirs[at])
+    return None

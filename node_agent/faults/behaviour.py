@@ -8,10 +8,10 @@ from random import Random
 import numpy as np
 
 from node_agent.core.arithmetic import Value
-from node_agent.core.audit import replay
 from node_agent.core.node import Node
+from node_agent.core.parts import Algorithm
 from node_agent.core.reading import Reading
-from node_agent.core.state import HEADER_BYTES, REGROUP
+from node_agent.core.state import REGROUP, Field, phase_of
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
@@ -48,7 +48,7 @@ class Draft:
     @property
     def has_estimate(self) -> bool:
         """False while the nodes regroup after a lost link."""
-        return self.story.state[0] != REGROUP
+        return phase_of(self.story.state) != REGROUP
 
     @property
     def has_update(self) -> bool:
@@ -58,40 +58,42 @@ class Draft:
     @property
     def estimate(self) -> Value:
         """In the user's units: a float or an array. Only where `has_estimate`."""
-        assert self.node.averaging is not None
-        return self.node.averaging.certificates[0].from_frame(self.number(self.story.state, 0))
+        return self._algorithm.from_wire(self.node.update.estimate.of(self.story.state))
 
     @estimate.setter
     def estimate(self, value: Value) -> None:
-        assert self.node.averaging is not None
         if np.any(value != self.estimate):
-            framed = self.node.averaging.certificates[0].to_frame(value)
-            self.story = self.story._replace(state=self.with_number(self.story.state, 0, framed))
+            self.overwrite(self._algorithm.to_wire(value))
 
     @property
     def estimate_before(self) -> Value:
         """The last honest estimate before this one, or this one if it is the first."""
         return self.estimate if self._before is None else self._before
 
-    def number(self, state: bytes, place: int) -> Value:
-        """A state's estimate (place 0), highest (1) or negated lowest (2), as it goes on the wire."""
-        width = self.node.layout.width
-        numbers = np.frombuffer(state, "<f8", width or 1, HEADER_BYTES + 8 * place * (width or 1))
-        return numbers if width else float(numbers[0])
+    @property
+    def _algorithm(self) -> Algorithm:
+        assert self.node.algorithm is not None
+        return self.node.algorithm
 
-    def with_number(self, state: bytes, place: int, value: Value) -> bytes:
-        width = self.node.layout.width or 1
-        start = HEADER_BYTES + 8 * place * width
-        packed = np.broadcast_to(np.asarray(value, "<f8"), width).tobytes()
-        return state[:start] + packed + state[start + len(packed) :]
+    def overwrite(self, number: Value) -> None:
+        """Send this, as it is, for the estimate. It may be NaN or infinite."""
+        self.story = self.story._replace(state=self.node.update.estimate.replaced(self.story.state, number))
 
-    def shifted(self, state: bytes, place: int, error: float) -> bytes:
-        """`state` with `error`, in the user's units, added at `place`. At least one bit changes."""
-        assert self.node.averaging is not None
-        honest = self.number(state, place)
-        false = honest + error * self.node.averaging.certificates[0].scale
+    def shift(self, error: float) -> None:
+        """Add `error`, in the user's units, to the estimate. At least one bit changes."""
+        self.story = self.story._replace(state=self.shifted(self.story.state, error))
+
+    def misshape(self) -> None:
+        """Send one number too many."""
+        self.story = self.story._replace(state=self.story.state + bytes(8))
+
+    def shifted(self, state: bytes, error: float, field: Field | None = None) -> bytes:
+        """A state, sent or echoed, with `error` added to its estimate or to another field."""
+        field = field or self.node.update.estimate
+        honest = field.of(state)
+        false = honest + error * self._algorithm.scale()
         least = np.nextafter(honest, math.copysign(math.inf, error))
-        return self.with_number(state, place, np.where(false == honest, least, false))
+        return field.replaced(state, np.where(false == honest, least, false))
 
     def settle(self) -> None:
         """Give the fields the types that they have for a receiver, where it can read them at all.
@@ -110,15 +112,14 @@ class Draft:
         self.settle()
         if self._told is None:
             return
-        layout, number = self.node.layout, self.node.place.node
+        schema, number = self.node.schema, self.node.place.node
         try:
-            before, now = Reading(layout, self._told, number), Reading(layout, self.story, number)
-            working, step = now.working(layout), layout.step(self.story.step)
-            row, momentum, reach = replay(layout, number, before, now, working, step)
+            before, now = Reading(schema, self._told, number), Reading(schema, self.story, number)
+            if len(now.story.echo) == len(now.links) and now.phase != REGROUP:
+                state, momentum = self.node.update.redo(number, before, now)
+                self.story = self.story._replace(state=state, momentum=momentum)
         except ProtocolError:
             return  # Another fault has left nothing to compute from.
-        state = layout.pack_state(now.header, row, reach)
-        self.story = self.story._replace(state=state, momentum=layout.pack_numbers(momentum))
 
 
 class Behaviour:

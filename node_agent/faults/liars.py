@@ -35,7 +35,7 @@ class Sized(Behaviour):
 class Bias(Sized):
     def alter(self, draft: Draft) -> None:
         if draft.has_estimate:
-            draft.story = draft.story._replace(state=draft.shifted(draft.story.state, 0, self.error(draft)))
+            draft.shift(self.error(draft))
 
     def error(self, draft: Draft) -> float:
         return self.size
@@ -53,15 +53,15 @@ class Garbage(Behaviour):
         self.form = form
 
     def alter(self, draft: Draft) -> None:
-        form, state = self.form or draft.random.choice(GARBAGE_FORMS), draft.story.state
+        form = self.form or draft.random.choice(GARBAGE_FORMS)
         if form == "bytes":
             # 0xc1 begins no msgpack value.
             draft.raw = b"\xc1" + draft.random.randbytes(40)
         elif form == "shape":
-            draft.story = draft.story._replace(state=state + bytes(8))
+            draft.misshape()
         elif draft.has_estimate:
             number = {"nan": math.nan, "inf": math.inf, "huge": 1e300}[form] * draft.random.choice((1, -1))
-            draft.story = draft.story._replace(state=draft.with_number(state, 0, number))
+            draft.overwrite(number)
 
 
 class ForgeEstimate(Sized):
@@ -71,7 +71,7 @@ class ForgeEstimate(Sized):
 
     def forge(self, draft: Draft, at: int, error: float) -> None:
         echo = list(draft.story.echo)
-        echo[at] = draft.shifted(echo[at], 0, error)
+        echo[at] = draft.shifted(echo[at], error)
         draft.story = draft.story._replace(echo=tuple(echo))
         draft.make_it_add_up()
 
@@ -110,7 +110,7 @@ class Phantom(Sized):
             weights.insert(start + at, 0.5 / (degree + 1))
         draft.story = story._replace(
             links=pack_nodes([*links[:at], ghost, *links[at:]]),
-            echo=(*story.echo[:at], draft.shifted(story.echo[0], 0, self.size), *story.echo[at:]),
+            echo=(*story.echo[:at], draft.shifted(story.echo[0], self.size), *story.echo[at:]),
             weights=pack_floats(weights),
         )
         draft.make_it_add_up()
@@ -124,7 +124,8 @@ class ForgeStop(Sized):
 
     def alter(self, draft: Draft) -> None:
         if draft.has_estimate:
-            draft.story = draft.story._replace(state=draft.shifted(draft.story.state, 1, -self.size))
+            highest = next(each for each in draft.node.schema.fields if each.flooded)
+            draft.story = draft.story._replace(state=draft.shifted(draft.story.state, -self.size, highest))
 
 
 class ForgeGradient(Sized):
@@ -152,18 +153,3 @@ class Accuse(Behaviour):
 
 def _changed(number: float, error: float) -> float:
     return number + error if number + error != number else math.nextafter(number, math.inf)
-
-
-LIARS: Final[dict[str, type[Behaviour]]] = {
-    "stubborn": Stubborn,
-    "bias": Bias,
-    "noise": Noise,
-    "garbage": Garbage,
-    "forge-estimate": ForgeEstimate,
-    "forge-weight": ForgeWeight,
-    "phantom": Phantom,
-    "forge-stop": ForgeStop,
-    "forge-gradient": ForgeGradient,
-    "equivocate": Equivocate,
-    "accuse": Accuse,
-}

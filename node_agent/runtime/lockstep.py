@@ -51,7 +51,7 @@ class Lockstep(Courier):
         echoed = max(sum(map(len, place.beyond.values())), len(place.links))
         entry_cost = max(1, rules.width // 100) * (4 if rules.detect == "signed" else 1)
         self._heavy = echoed * entry_cost > _HEAVY_ENTRIES
-        self._watchdog.patience_s += echoed * self._node.layout.state_bytes / SLOWEST_BYTES_PER_S
+        self._watchdog.patience_s += echoed * self._node.schema.state_bytes / SLOWEST_BYTES_PER_S
 
     def _due(self, neighbour: int) -> int:
         return self._round if self._spoken and neighbour not in self._inbox else 0

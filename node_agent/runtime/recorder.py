@@ -92,22 +92,21 @@ class Recorder:
         if not (last or is_sampled(round_, 8)):
             return
         if (estimate := node.estimate) is not None:
-            self._estimates.append((round_, float(estimate[0] if node.layout.width else estimate)))
+            self._estimates.append((round_, float(estimate[0] if node.schema.width else estimate)))
         if (last or is_sampled(round_, 4)) and (weights := node.weights):
             self._weights.append((round_, tuple(node.links), tuple(weights)))
 
     def report(self) -> Report:
         """All that is new since the last report."""
-        node, averaging = self._node, self._node.averaging
-        certificate = averaging.certificates[averaging.chain] if averaging else None
+        node = self._node
         rest = (
             None if node.story else Rest(tuple(node.links), tuple(node.weights), node.estimate, node.halted)
         )
         report = Report(
             node.round - 1,
             self._messages,
-            averaging.header.cycle if averaging else 0,
-            certificate.error if certificate and certificate.framed else None,
+            node.cycle,
+            node.error,
             [*self._conduct.injections, *self._events],
             self._estimates,
             self._weights,

@@ -287,7 +287,7 @@ class Agent:
 
     def _on_round(self, era: Era, answer: Answer | None) -> None:
         liars = self.neighbourhood.liars
-        for accused, notice in era.node.watch.liars.items():
+        for accused, notice in era.node.liars.items():
             if liars.get(accused) is None:
                 liars[accused] = notice
         if self._node in liars:

@@ -3,9 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from node_agent.core.events import Answer
+from node_agent.core.events import SILENT, Answer
 from node_agent.core.node import Node
-from node_agent.core.watch import SILENT
 from node_agent.runtime.outcome import Exclusion, Outcome, Status
 from protocol.messages import Notice
 
@@ -25,7 +24,7 @@ def cycle_result(
     names: Sequence[str], node: Node, answer: Answer, liars: Mapping[int, Notice | None], rounds: int
 ) -> CycleResult:
     """`liars` has the notice about each, where this node has had one."""
-    reach = node.averaging.reach if node.averaging else 0
+    reach = node.reach
     absent = [each for each in range(len(names)) if not reach >> each & 1]
     excluded: list[Exclusion[int | None]] = [
         Exclusion(names[each], notice.round, notice.check, [names[notice.accuser]])

@@ -15,8 +15,8 @@ from typing import Final
 
 from node_agent.capacity import available_bytes
 from node_agent.conduct import Conduct
+from node_agent.core.node import update_for
 from node_agent.core.rules import Keyring
-from node_agent.core.state import Layout
 from node_agent.faults.saboteur import BehaviourError
 from node_agent.runtime.recorder import Recorder
 from orchestrator.engines.briefings import briefing_for
@@ -39,7 +39,10 @@ class Simulation:
     def __init__(self, job: Job, ledger: Ledger) -> None:
         self._job, self._ledger = job, ledger
         size, degrees = job.network.size, job.network.degrees
-        needed = size * (_NODE_BYTES + 8 * Layout(job.rules).state_bytes) + int(degrees.sum()) * _LINK_BYTES
+        needed = (
+            size * (_NODE_BYTES + 8 * update_for(job.rules).schema.state_bytes)
+            + int(degrees.sum()) * _LINK_BYTES
+        )
         if (needed := needed + 32 * int(degrees @ degrees)) > available_bytes():
             raise InputError(
                 f"This simulation needs about {needed / 2**30:.1f} GiB of memory, more than is free."

@@ -15,9 +15,8 @@ import numpy as np
 from pydantic import ConfigDict, Field, field_serializer, field_validator
 from pydantic_core import ErrorDetails
 
-from node_agent.faults import Behaviour
-from node_agent.faults.liars import LIARS
-from node_agent.faults.saboteur import Planned
+from node_agent.faults import LIARS, Behaviour
+from node_agent.faults.timetable import Planned
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.checked import Checked, complaint
 from orchestrator.runs.fault_repair import repairs

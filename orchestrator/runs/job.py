@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from node_agent.capacity import available_bytes
 from node_agent.core.rules import Place, Rules
-from node_agent.faults.saboteur import Planned
+from node_agent.faults.timetable import Planned
 from node_agent.terms import reworded
 from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network, load_values

@@ -8,8 +8,7 @@ from typing import Any, Final
 import numpy as np
 
 from node_agent.conduct import Injection
-from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
-from node_agent.core.watch import SILENT
+from node_agent.core.events import SILENT, Answer, Detection, Event, Fallback, Hearsay
 from node_agent.runtime.recorder import Report, Rest
 from orchestrator.runs.job import Job
 from orchestrator.runs.observer import Observer, Progress

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.arithmetic import Value
-from node_agent.core.events import Answer
-from node_agent.core.watch import SILENT
+from node_agent.core.events import SILENT, Answer
 from orchestrator.runs.faults import LINK_KINDS, PROCESS_KINDS
 from orchestrator.runs.job import Job
 from orchestrator.runs.ledger import Ledger

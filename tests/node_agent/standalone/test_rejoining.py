@@ -10,7 +10,7 @@ import pytest
 from node_agent import AgentError, BlockingConnection, connect_blocking
 from node_agent.conduct import Conduct
 from node_agent.faults.liars import Bias
-from node_agent.faults.saboteur import Planned, Saboteur
+from node_agent.faults.timetable import Planned
 from tests.node_agent.standalone.rig import (
     NEVER_S,
     AgentProcess,
@@ -184,7 +184,7 @@ def test_a_liar_stays_out_when_it_restarts_and_when_its_neighbour_does(tmp_path,
     lie = [Planned(0, "bias", start=3, behaviour=Bias())]
     nodes = opened(stack, configs[:2])
     with connect_blocking(configs[2]) as third:
-        with BlockingConnection(configs[3], NEVER_S, None, lambda node: Saboteur(node, lie)) as liar:
+        with BlockingConnection(configs[3], NEVER_S, None, lambda node: conduct_for(node, lie)) as liar:
             begin(liar, 100)
             results = cycle([*nodes, third], [1, 2, 6])
         assert [(each.mean, absent(each)) for each in results] == [(pytest.approx(3, abs=1e-5), ["3"])] * 3

@@ -1,11 +1,32 @@
-"""A node's row of the next power of W, from its own and its neighbours' rows of the last."""
+"""A node's row of the next power of W, from its own and its neighbours' rows of the last (section 5.1).
+
+A row is held as bytes: its entries, then the nodes in whose columns they stand.
+"""
 
 from librt.strings import read_f64_le, read_u32_le
 from librt.vecs import vec
 
 from node_agent.core.arithmetic import bounded
+from protocol.errors import ProtocolError
 from protocol.messages import WeightRow
-from protocol.packing import pack_floats, pack_nodes, unpack_nodes
+from protocol.packing import check_floats, count_nodes, pack_floats, pack_nodes, unpack_nodes
+
+
+def joined(row: WeightRow | None) -> bytes:
+    assert row is not None
+    return row.weights + row.nodes
+
+
+def check_row(row: WeightRow | None, size: int) -> None:
+    if row is None:
+        raise ProtocolError("the weight row is missing")
+    nodes = row.nodes
+    count, known = count_nodes(nodes), 0
+    while known < count and int(read_u32_le(nodes, 4 * known)) < size:
+        known += 1
+    if not 0 < known == count:
+        raise ProtocolError("the weight row names no node, or an unknown one")
+    check_floats(row.weights, count, "weight row")
 
 
 class Product:
@@ -18,15 +39,15 @@ class Product:
         self._nodes = b""
         self._entries = vec[float]()
 
-    def multiply(self, weights: list[float], rows: list[WeightRow]) -> None:
-        named = [row.nodes for row in rows]
+    def multiply(self, weights: list[float], rows: list[bytes]) -> None:
+        named = [row[len(row) // 12 * 8 :] for row in rows]
         if named != self._named:
             self._arrange(named)
         entries = self._entries = vec[float]([0.0] * (len(self._nodes) // 4))
         for at, row in enumerate(rows):
-            weight, places, numbers = weights[at], self._places[at], row.weights
+            weight, places = weights[at], self._places[at]
             for offset in range(0, len(places), 4):
-                entries[int(read_u32_le(places, offset))] += weight * read_f64_le(numbers, 2 * offset)
+                entries[int(read_u32_le(places, offset))] += weight * read_f64_le(row, 2 * offset)
 
     def _arrange(self, named: list[bytes]) -> None:
         places: dict[int, int] = {}
@@ -40,9 +61,9 @@ class Product:
     def row(self) -> WeightRow:
         return WeightRow(self._nodes, pack_floats([bounded(entry) for entry in self._entries]))
 
-    def dot(self, at: int, row: WeightRow) -> float:
+    def dot(self, at: int, row: bytes) -> float:
         """The sum's inner product with `row`, which stood at place `at` among its terms."""
-        entries, places, numbers, total = self._entries, self._places[at], row.weights, 0.0
+        entries, places, total = self._entries, self._places[at], 0.0
         for offset in range(0, len(places), 4):
-            total += entries[int(read_u32_le(places, offset))] * read_f64_le(numbers, 2 * offset)
+            total += entries[int(read_u32_le(places, offset))] * read_f64_le(row, 2 * offset)
         return bounded(total)

@@ -7,9 +7,30 @@ wave's greatest depth m is flooded behind it. News of a node at depth m + 1 woul
 
 from typing import Final
 
-from node_agent.core.state import REGROUP, Header
+from node_agent.core.parts import Breach, Restarts
+from node_agent.core.reading import Reading
+from node_agent.core.state import REGROUP, Header, header_of
 
 _DEPTH_MAX: Final = 2**32 - 1
+
+
+class Regrouping(Restarts):
+    def audit(self, node: int, before: Reading | None, now: Reading) -> Breach | None:
+        header, round_ = header_of(now.header), now.story.round
+        if (
+            before is not None
+            and now.links != before.links
+            and (header.since, header.origin) != (round_, node)
+        ):
+            return Breach("regroup-rule", "a restart after a lost link", "no restart", True)
+        if header.phase != REGROUP:
+            return None
+        own = header_of(before.header) if before else header
+        heard = [header_of(state) for state in now.story.echo]
+        followed, opened = follow(own, heard, round_), originate(node, own, heard, round_, header.tries)
+        if header.fields() in (opened.fields(), (followed or opened).fields()):
+            return None
+        return Breach("regroup-rule", str((followed or opened).fields()), str(header.fields()), True)
 
 
 def originate(node: int, own: Header, heard: list[Header], round_: int, tries: int) -> Header:

@@ -31,6 +31,21 @@ _TRUST: Final = 0.75
 _YOUTH: Final = 15.0
 # A spread below this is rounding noise.
 _FAINT: Final = 1e-11
+# A probe beyond this size, or its inverse, has run away and is seeded again.
+_RUNAWAY: Final = 1e100
+# A power iteration approaches b from below. Too high a b costs little and too low a b diverges, so b gets
+# a lasting margin, one that fades with the age, and one for weights that are still moving.
+_MARGIN: Final = 1.015
+_YOUNG_MARGIN: Final = 0.7
+_MOVING_MARGIN: Final = 0.15
+# Convergent weights have b < 2. Only a measurement beyond that, with this margin, lifts the cap.
+_MEASURED_MARGIN: Final = 1.03
+# A young probe still holds faster modes, so it overstates a by up to this share. The share has halved once
+# the probe is this many of its slowest mode's time constants, 1/√a, old.
+_OVERSTATED: Final = 0.15
+_MATURE: Final = 5
+# The slow probe is tuned for this multiple of b, so that the top of the spectrum cannot grow in it.
+_PROBE_MARGIN: Final = 1.05
 
 
 class Accelerator:
@@ -85,8 +100,8 @@ class Accelerator:
         else:
             if fast > 0 and fast_before > 0:
                 top = min(fast / fast_before, 1e6) + _SHIFT
-                # A power iteration approaches from below; too high a b costs little, too low a b diverges.
-                high = min(top * (1.015 + 0.7 / age) + 0.15 * min(abs(gradient), 1.0), max(2.0, 1.03 * top))
+                high = top * (_MARGIN + _YOUNG_MARGIN / age) + _MOVING_MARGIN * min(abs(gradient), 1.0)
+                high = min(high, max(2.0, _MEASURED_MARGIN * top))
                 high = max(high, min(2.0, 1 + _YOUTH / (age * age)))
             if spread > _FAINT and spread_before > _FAINT:
                 low = self._eigenvalue(spread / spread_before) or low / 2
@@ -94,11 +109,10 @@ class Accelerator:
                     # Where no slow mode dominates, the spread wavers and one round's decay means little.
                     mean_decay = root(spread, age - self._unit_age)
                     low = max(low, _TRUST * self._eigenvalue(mean_decay))
-                # A young probe still holds faster modes, so it overstates a.
-                low *= 1 - 0.15 / (1 + age * sqrt(self._low) / 5)
+                low *= 1 - _OVERSTATED / (1 + age * sqrt(self._low) / _MATURE)
             else:
                 low *= 2
-        self._unit_age = age if _FAINT < spread < 1e100 else self._age
+        self._unit_age = age if _FAINT < spread < _RUNAWAY else self._age
         self._measured = True
         self._adopt(min(max(low, low_min), 0.99 * high), high)
         self._rescale((highest - lowest) / 2, spread, fast)
@@ -110,14 +124,14 @@ class Accelerator:
         return max(0.0, (1 + beta - decay - beta / decay) / alpha)
 
     def _rescale(self, centre: float, spread: float, fast: float) -> None:
-        if _FAINT < spread < 1e100:
+        if _FAINT < spread < _RUNAWAY:
             self.slow = bounded((self.slow - centre) / spread)
             self._slow_before = bounded((self._slow_before - centre) / spread)
             self._slow_momentum = bounded(self._slow_momentum / spread)
         else:
             self.slow = self._slow_before = self._seeds[0]
             self._slow_momentum = 0.0
-        if 1e-100 < fast < 1e100:
+        if 1 / _RUNAWAY < fast < _RUNAWAY:
             self.fast, self._fast_before = bounded(self.fast / fast), bounded(self._fast_before / fast)
         else:
             self.fast = self._fast_before = self._seeds[1]
@@ -125,7 +139,7 @@ class Accelerator:
 
     def _adopt(self, low: float, high: float) -> None:
         self._low, self._high = low, high
-        top = sqrt(1.05 * high)
+        top = sqrt(_PROBE_MARGIN * high)
         bottom = sqrt(min(_PROBE_LEAD * low, 0.5 * high))
         ratio = (top - bottom) / (top + bottom)
         self._probe_gains = 4 / ((top + bottom) * (top + bottom)), ratio * ratio

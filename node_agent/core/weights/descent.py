@@ -1,22 +1,25 @@
-"""Projected gradient descent on Tr(W^p), as one node carries it out for its own links.
+"""Projected gradient descent on Tr(W^p), as one node carries it out for its own links (section 5).
 
+The gradient is equation (18), and the projected step equation (20).
 With rᵢᵗ the i-th row of Wᵗ, (W^(p−1))ᵢⱼ = rᵢ^(p/2) · rⱼ^(p/2−1). So a step is p/2 − 1 rounds of rows and
 one round of terms. The two ends of a link would round (W^(p−1))ᵢⱼ differently, so each sends its own and
 both add the two.
 """
 
-from collections.abc import Sequence
 from typing import Final
 
 from librt.strings import read_f64_le
 
-from node_agent.core.powers import Product
-from node_agent.core.reading import Reading
-from node_agent.core.rules import Rules
-from protocol.messages import GradientTerms, WeightRow
-from protocol.packing import pack_floats, pack_nodes
+from node_agent.core.rules import Place, Rules
+from node_agent.core.weights.powers import Product, check_row, joined
+from protocol.errors import ProtocolError
+from protocol.messages import GradientTerms, Story, WeightRow
+from protocol.packing import check_floats, count_nodes, pack_floats, pack_nodes
 
 UNKNOWN_GRADIENT: Final = 1e300
+# Caps on Nesterov's momentum. At p = 2 the problem is well conditioned, and more would overshoot.
+_MOMENTUM_MAX: Final = 0.9
+_MOMENTUM_MAX_AT_2: Final = 0.6
 
 
 class Descent:
@@ -25,19 +28,19 @@ class Descent:
     def __init__(
         self,
         rules: Rules,
-        node: int,
-        links: Sequence[int],
-        degrees: Sequence[int],
+        place: Place,
+        degrees: list[int],
         start: list[float],
         floors: list[float],
     ) -> None:
         self._p = p = rules.p
+        self._size = rules.size
         self._harmonic = rules.harmonic
-        self._nodes = pack_nodes([*links, node])
+        self._nodes = pack_nodes([*place.links, place.node])
         self._floors = floors
         self._product = Product()
         # Along one link the curvature of Tr(W^p) is at most this step's inverse, while ‖W‖ ≤ 1.
-        self._safe_steps = [1 / (p * (p - 1) * (len(links) + degree + 2)) for degree in degrees]
+        self._safe_steps = [1 / (p * (p - 1) * (len(degrees) + degree + 2)) for degree in degrees]
         self._iterate = self.weights = list(start)
         self.steps = 0
         self.gradient = UNKNOWN_GRADIENT
@@ -58,19 +61,30 @@ class Descent:
         else:
             self.row, self.terms = WeightRow(self._nodes, pack_floats([*self.weights, own])), None
 
-    def advance(self, heard: list[Reading]) -> bool:
+    def share(self, story: Story, index: int) -> bytes:
+        """The sender's row; or its (W^(p−1))ᵢᵢ and, above p = 2, its (W^(p−1))ᵢⱼ for the link."""
+        if self.terms is None:
+            check_row(story.row, self._size)
+            return joined(story.row)
+        terms = story.terms
+        if terms is None or not abs(terms.diagonal) <= 1e150:
+            raise ProtocolError("the gradient terms are missing or out of range")
+        if self._p == 2:
+            return pack_floats([terms.diagonal])
+        check_floats(terms.cross, count_nodes(story.links), "gradient terms")
+        return pack_floats([terms.diagonal, read_f64_le(terms.cross, 8 * index)])
+
+    def advance(self, shares: list[bytes]) -> bool:
         """Take in one round. True if it completed a step."""
         if self.terms is None:
-            self._multiply(heard)
+            self._multiply(shares)
             return False
-        self._descend(heard, self.terms.diagonal)
+        self._descend(shares, self.terms.diagonal)
         self._begin_step()
         return True
 
-    def _multiply(self, heard: list[Reading]) -> None:
-        rows = [_sent(self.row)]
-        for reading in heard:
-            rows.append(_sent(reading.story.row))
+    def _multiply(self, shares: list[bytes]) -> None:
+        rows = [joined(self.row), *shares]
         product = self._product
         product.multiply([self._self_weight, *self.weights], rows)
         self._exponent += 1
@@ -80,17 +94,15 @@ class Descent:
         self._cross = [product.dot(at, rows[at]) for at in range(1, len(rows))]
         self.row, self.terms = None, GradientTerms(product.dot(0, rows[0]), pack_floats(self._cross))
 
-    def _descend(self, heard: list[Reading], diagonal: float) -> None:
+    def _descend(self, shares: list[bytes], diagonal: float) -> None:
         p, harmonic, k = self._p, self._harmonic, self.steps
-        momentum = 0.0 if harmonic else min(0.6 if p == 2 else 0.9, k / (k + 3))
-        sizes = [harmonic[0] / (harmonic[1] + k)] * len(heard) if harmonic else self._safe_steps
+        momentum = 0.0 if harmonic else min(_MOMENTUM_MAX_AT_2 if p == 2 else _MOMENTUM_MAX, k / (k + 3))
+        sizes = [harmonic[0] / (harmonic[1] + k)] * len(shares) if harmonic else self._safe_steps
         iterate, weights, largest = [], [], 0.0
-        for at, reading in enumerate(heard):
+        for at, share in enumerate(shares):
             weight, before, size, floor = self.weights[at], self._iterate[at], sizes[at], self._floors[at]
-            terms = reading.story.terms
-            assert terms is not None
-            theirs = read_f64_le(terms.cross, 8 * reading.index) if p > 2 else weight
-            gradient = p * ((self._cross[at] + theirs) - (diagonal + terms.diagonal))
+            theirs = read_f64_le(share, 8) if p > 2 else weight
+            gradient = p * ((self._cross[at] + theirs) - (diagonal + read_f64_le(share, 0)))
             if (weight > floor if gradient > 0 else weight < 1) and abs(gradient) > largest:
                 largest = abs(gradient)
             moved = weight - size * gradient
@@ -101,8 +113,3 @@ class Descent:
         self._iterate, self.weights = iterate, weights
         self.gradient = min(largest, UNKNOWN_GRADIENT)
         self.steps += 1
-
-
-def _sent(row: WeightRow | None) -> WeightRow:
-    assert row is not None
-    return row

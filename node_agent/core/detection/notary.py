@@ -10,10 +10,10 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Final
 
-from node_agent.core.audit import Breach, audit
+from node_agent.core.detection.audit import Auditor
+from node_agent.core.parts import Breach
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring
-from node_agent.core.state import Layout
 from protocol.codec import decode_story, encode_story
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
@@ -30,8 +30,8 @@ _Signed = tuple[Story, bytes, bytes]
 
 
 class Notary:
-    def __init__(self, layout: Layout, node: int, keyring: Keyring) -> None:
-        self._layout, self._node, self._keyring = layout, node, keyring
+    def __init__(self, auditor: Auditor, chains: int, node: int, keyring: Keyring) -> None:
+        self._auditor, self._chains, self._node, self._keyring = auditor, chains, node, keyring
         self._signer = Signer(keyring.seed)
         self._received: dict[int, deque[_Signed]] = {}
         self._statements: dict[int, bytes] = {}
@@ -107,14 +107,13 @@ class Notary:
         if not all(self._verify_story(notice.accused, each) for each in signed):
             return False
         try:
-            readings = [Reading(self._layout, story, self._node) for story in stories[-2:]]
-            readings[0].working(self._layout)
+            readings = [Reading(self._auditor.schema, story, self._node) for story in stories[-2:]]
         except ProtocolError:
             return True
         if len(stories) == 1 and stories[0].round > 1:
             return False
         before = readings[0] if len(readings) > 1 else None
-        breach = audit(self._layout, notice.accused, before, readings[-1], None) or _audit_consistency(signed)
+        breach = self._auditor.audit(notice.accused, before, readings[-1]) or _audit_consistency(signed)
         return breach is not None and breach.provable
 
     def _story_text(self, author: int, story_digest: bytes) -> bytes:
@@ -131,7 +130,7 @@ class Notary:
     def _verify_statement(
         self, round_: int, author: int, reader: int, state: bytes, statement: bytes
     ) -> bool:
-        if not _RECEIPT.stop <= len(statement) <= _RECEIPT.stop + 8 * self._layout.chains:
+        if not _RECEIPT.stop <= len(statement) <= _RECEIPT.stop + 8 * self._chains:
             return False
         text = self._statement_text(round_, author, reader, digest(state), statement[SIGNATURE_BYTES:])
         return verify(self._keyring.publics[author], text, statement[:SIGNATURE_BYTES])

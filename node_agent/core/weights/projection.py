@@ -1,4 +1,4 @@
-"""The paper's local projection, which makes any weights convergent."""
+"""The local projection of section 7.1, problem (30), which makes any weights convergent."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,11 @@ from collections.abc import Sequence
 def least_weight(degree: int) -> float:
     """δ. A tenth of an even share fits any degree, and a self-weight of δ keeps bipartite graphs calm."""
     return 0.1 / (degree + 1)
+
+
+def agreed_weight(offer: float, degree: int, other_offer: float, other_degree: int) -> float:
+    """The smaller of the two ends' projected weights, so that W is symmetric."""
+    return max(min(offer, other_offer), min(least_weight(degree), least_weight(other_degree)))
 
 
 def project(weights: Sequence[float]) -> list[float]:

@@ -28,8 +28,8 @@ class Certificate:
         self._centre, self.scale, self._offset = self._zero, self._zero + 1.0, self._zero
         self._unit = self.scale
         self._resolution = 0.0
-        self.slip = self._momentum_slip = self._size = 0.0
-        """`slip` bounds this node's share of the rounding, as a fraction of the values' range."""
+        self.rounding = self._momentum_rounding = self._size = 0.0
+        """`rounding` bounds this node's share of the rounding, as a fraction of the values' range."""
         self.error = 0.5
         """Half the last flooded spread, as a fraction of the range; the worst component's."""
         self.goal = tolerance
@@ -39,7 +39,7 @@ class Certificate:
         """The starting estimate. It is asked for again whenever the cycle starts over."""
         estimate = self.to_frame(self._value, self._zero)
         self._offset, self._best = self._zero, (inf, 0)
-        self.slip, self._momentum_slip, self._size = 4 * ROUNDING * self.framed, 0.0, 1.0
+        self.rounding, self._momentum_rounding, self._size = 4 * ROUNDING * self.framed, 0.0, 1.0
         return estimate
 
     def to_frame(self, value: Value, offset: Value | None = None) -> Value:
@@ -50,7 +50,7 @@ class Certificate:
         return self._arithmetic.saturate(self._centre + (self._offset + estimate) / self.scale)
 
     def charge(self, estimate: Value, high: Value, low: Value, load: float, beta: float) -> None:
-        """Add one round's rounding to `slip`.
+        """Add one round's rounding to `rounding`.
 
         The terms of a link cancel exactly between its ends, so only the sums round. Their error over the
         whole network is at most u Σᵢ |xᵢ| loadᵢ, with loadᵢ = α Σⱼ |wᵢⱼ| (dᵢ + dⱼ + 6). Momentum repeats it.
@@ -61,8 +61,8 @@ class Certificate:
         size = arithmetic.largest(abs(estimate) / unit)
         worst = ROUNDING * (size if size > self._size else self._size)
         self._size = size
-        self._momentum_slip = beta * self._momentum_slip + (load + 8) * worst
-        self.slip = bounded(self.slip + self._momentum_slip + 4 * worst)
+        self._momentum_rounding = beta * self._momentum_rounding + (load + 8) * worst
+        self.rounding = bounded(self.rounding + self._momentum_rounding + 4 * worst)
 
     def judge(self, high: Value, negated_low: Value, drift: float, round_: int, patience: float) -> Finding:
         """What a finished flood shows. `patience` is the most rounds that halving the spread may take."""
@@ -95,8 +95,8 @@ class Certificate:
         magnitude = arithmetic.maximum(abs(high), abs(low)) * (span > 0)
         crowding = arithmetic.largest(magnitude / (span + (span == 0)))
         self._resolution = 2 * ROUNDING * crowding
-        self.slip *= crowding
-        self._momentum_slip *= crowding
+        self.rounding *= crowding
+        self._momentum_rounding *= crowding
         self._size *= crowding
         extreme = arithmetic.largest(magnitude) > 2.0**900 or arithmetic.largest(self.scale) > 2.0**900
         # The rounds so far ran on raw values. If those were too crowded for the tolerance, do them again.

@@ -1,0 +1,1 @@
+"""What the nodes compute: one file or folder for each algorithm."""

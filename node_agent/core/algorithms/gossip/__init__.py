@@ -1,0 +1,1 @@
+"""x ← Wx, with its acceleration and its certificate."""

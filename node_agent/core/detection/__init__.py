@@ -1,0 +1,1 @@
+"""How a node checks its neighbours, by redoing the step of whichever algorithm runs (section 7.2)."""

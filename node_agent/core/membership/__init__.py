@@ -1,0 +1,1 @@
+"""Who is in, and what happens when that changes."""

@@ -1,0 +1,1 @@
+"""How the nodes weigh their links: one file for each rule."""
