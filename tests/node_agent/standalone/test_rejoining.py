@@ -10,6 +10,7 @@ import pytest
 from node_agent import AgentError, BlockingConnection, connect_blocking
 from node_agent.conduct import Conduct
 from node_agent.faults.liars import Bias
+from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
 from tests.node_agent.standalone.rig import (
     NEVER_S,
