@@ -10,6 +10,7 @@ NESTING_MAX = 64
 NAME_CHARACTERS_MAX = 1_000
 COLUMNS_MAX = 2_000_000
 NUMBERS_MAX = 100_000_000
+MEMBERS_MAX = 10_000
 
 
 def check_size(where: str, *, nodes: int = 0, links: int = 0) -> None:
@@ -23,6 +24,13 @@ def check_nesting(where: str, depth: int) -> None:
     if depth > NESTING_MAX:
         raise InputError(
             f"{where}: nested deeper than the limit of {NESTING_MAX} levels. Export it without the nesting."
+        )
+
+
+def check_members(where: str, count: int) -> None:
+    if count > MEMBERS_MAX:
+        raise InputError(
+            f"{where}: more files than the limit of {MEMBERS_MAX:,}. Unpack the one that you need."
         )
 
 

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import parts_of
 from orchestrator.inputs.networks.generators import GENERATORS
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.networks.objects import BUILT_IN
+from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.runfolder import layout
 from orchestrator.runfolder.layout import Manifest, StoredEvent, StoredNetwork, StoredResult
 from orchestrator.runs.result import Trace

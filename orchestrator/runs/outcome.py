@@ -7,8 +7,8 @@ import numpy as np
 
 from node_agent.core.events import Answer
 from orchestrator.analysis.spectrum import mu
-from orchestrator.inputs.networks.draft import parts_of
 from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.runs import verdict
 from orchestrator.runs.ledger import Ledger, same_answer
 from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status, Trace

@@ -1,37 +1,84 @@
-"""A graph as a reader found it, and its reduction to a connected, simple, undirected `Network`."""
+"""A graph as a reader found it, and the collector with which readers build one."""
 
 import re
 import unicodedata
 from array import array
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.text.numerals import is_number, is_zero
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, quoted
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_PARTS_SHOWN = 8
+_UNSAID = 2
 
 
 @dataclass
-class Draft:
+class GraphDraft:
     """Nodes and links, perhaps with repeats, self-loops and several parts."""
 
     label: str
     names: Sequence[str]
     pairs: NDArray[np.int64]
-    directed: bool = False
+    directed: bool | None = False
+    """None where the source does not say, as in a plain list of links."""
     weighted: bool = False
+    zero_weights: int = 0
+    own_directions: NDArray[np.uint8] | None = None
+    """For each pair, whether it says itself that it is directed: 1, 0 or `_UNSAID`."""
     positions: NDArray[np.float64] | None = None
     originals: Sequence[Hashable] | None = None
     notes: list[str] = field(default_factory=list)
     doubt: str = ""
     """Another reading of the source, worth offering if this one turns out disconnected."""
+
+    def one_way(self, *, unsaid: bool) -> NDArray[np.bool_]:
+        """Which pairs lead only from their first node to their second."""
+        usual = unsaid if self.directed is None else self.directed
+        if self.own_directions is None:
+            return np.full(len(self.pairs), usual)
+        return np.where(self.own_directions == _UNSAID, usual, self.own_directions == 1)
+
+    def is_mirrored(self) -> bool:
+        size, pairs = len(self.names), self.pairs
+        forward, backward = (np.sort(pairs[:, end] * size + pairs[:, 1 - end]) for end in (0, 1))
+        return np.array_equal(forward, backward)
+
+    def folded(self) -> "GraphDraft":
+        """Where a format lists each link from both of its ends, that is neither repeat nor direction."""
+        if not self.is_mirrored():
+            return self
+        half = self.pairs[self.pairs[:, 0] <= self.pairs[:, 1]]
+        zeros = (self.zero_weights + 1) // 2
+        return replace(self, pairs=half, directed=False, own_directions=None, zero_weights=zeros)
+
+
+def numbered(size: int, first: int) -> list[str]:
+    return [str(number) for number in range(first, first + size)]
+
+
+def by_number(label: str, size: int, pairs: NDArray[np.int64]) -> GraphDraft:
+    """Nodes that a format numbers from 1, and that some writers number from 0 all the same."""
+    first = int(pairs.min(initial=1) != 0)
+    if (highest := int(pairs.max(initial=0))) >= size + first:
+        raise InputError(
+            f"{label}: a link ends at node {highest}, but the file announces {counted(size, 'node')}, from "
+            f"{first}. Correct the link or the count."
+        )
+    return GraphDraft(label, numbered(size, first), pairs - first)
+
+
+def weighs_nothing(weight: object) -> bool:
+    return (
+        is_zero(weight) and is_number(weight)
+        if isinstance(weight, str)
+        else np.isscalar(weight) and not weight
+    )
 
 
 def tidy_name(text: str) -> str:
@@ -65,8 +112,13 @@ class Collector:
         self.ends = array("q")
         self.labels: dict[int, str] = {}
         """The declared nodes in the file's order, each with its label or an empty string."""
-        self.directed = False
+        self.groups: set[int] = set()
+        """Declared nodes that a drawing uses as boxes around others."""
+        self.directed: bool | None = False
+        self.own_directions = bytearray()
         self.weighted = False
+        self.zero_weights = 0
+        self.notes: list[str] = []
 
     def where(self, line: int) -> str:
         return f"{self.label}, {self.unit} {line}"
@@ -95,29 +147,49 @@ class Collector:
         if label:
             check_name(label, self.where(line))
 
-    def link(self, source: str, target: str, line: int) -> None:
+    def link(self, source: str, target: str, line: int, directed: bool | None = None) -> None:
         self.ends.append(self.number(source, line))
         self.ends.append(self.number(target, line))
+        self.own_directions.append(_UNSAID if directed is None else directed)
         if len(self.ends) > 2 * limits.LINKS_MAX:
             limits.check_size(self.label, links=len(self.ends) // 2)
 
-    def draft(self) -> Draft:
+    def weigh(self, weight: object) -> None:
+        """Take note of a link's weight, if it has one."""
+        if weight is not None:
+            self.weighted = True
+            self.zero_weights += weighs_nothing(weight)
+
+    def draft(self) -> GraphDraft:
         """Nodes in the order of their declaration; without declarations, of number or appearance."""
         names = list(self.numbers)
-        notes: list[str] = []
         if self.labels:
             self._check_declared(names)
+            self._drop_groups(names)
             order = list(self.labels)
-            names = self._chosen_names([names[number] for number in order], notes)
+            names = self._chosen_names([names[number] for number in order])
         else:
             order = list(range(len(names)))
             if all(name.isdecimal() for name in names):
                 order.sort(key=[int(name) for name in names].__getitem__)
             names = [names[number] for number in order]
-        places = np.empty(len(order), dtype=np.int64)
+        places = np.empty(len(self.numbers), dtype=np.int64)
         places[order] = np.arange(len(order))
         pairs = places[np.frombuffer(self.ends, dtype=np.int64)].reshape(-1, 2)
-        return Draft(self.label, names, pairs, self.directed, self.weighted, notes=notes)
+        own = np.frombuffer(self.own_directions, dtype=np.uint8)
+        return GraphDraft(
+            self.label, names, pairs, self.directed, self.weighted, self.zero_weights, own, notes=self.notes
+        )
+
+    def _drop_groups(self, identifiers: list[str]) -> None:
+        linked = self.groups.intersection(self.ends) if self.groups else set()
+        if linked:
+            shown = listed([self.labels[number] or identifiers[number] for number in sorted(linked)])
+            self.notes.append(f"{self.label}: links end at the groups {shown}, so these count as nodes.")
+        if boxes := self.groups - linked:
+            self.notes.append(f"{self.label}: left out {counted(len(boxes), 'group')} drawn around nodes.")
+            for number in boxes:
+                del self.labels[number]
 
     def _check_declared(self, identifiers: list[str]) -> None:
         for number, identifier in enumerate(identifiers):
@@ -127,90 +199,11 @@ class Collector:
                     "which is not the id of any node. Declare that node or correct the link."
                 )
 
-    def _chosen_names(self, identifiers: list[str], notes: list[str]) -> list[str]:
+    def _chosen_names(self, identifiers: list[str]) -> list[str]:
         labels = list(self.labels.values())
         if all(labels) and len(set(labels)) == len(labels):
             return labels
         if any(labels):
             fault = "repeat" if all(labels) else "are missing for some nodes"
-            notes.append(f"{self.label}: the labels {fault}, so nodes are named by their ids.")
+            self.notes.append(f"{self.label}: the labels {fault}, so nodes are named by their ids.")
         return identifiers
-
-
-def parts_of(size: int, links: NDArray[np.int64]) -> NDArray[np.int64]:
-    """For each node, the lowest node number in its connected part.
-
-    This is hooking with pointer jumping. Importing scipy's version would take longer than
-    reading most networks does.
-    """
-    parts = np.arange(size, dtype=np.int64)
-    left, right = links[:, 0], links[:, 1]
-    while len(left):
-        np.minimum.at(parts, np.maximum(left, right), np.minimum(left, right))
-        while not np.array_equal(jumped := parts[parts], parts):
-            parts = jumped
-        left, right = parts[left], parts[right]
-        apart = left != right
-        left, right = left[apart], right[apart]
-    return parts
-
-
-def finish(draft: Draft, *, largest_component: bool) -> Network:
-    size = len(draft.names)
-    if size == 0:
-        raise InputError(f"{draft.label} has no nodes. Give a network with at least one.")
-    limits.check_size(draft.label, nodes=size, links=len(draft.pairs))
-    links, dropped = _simple_links(draft)
-    notes = [*draft.notes, *dropped]
-    parts = parts_of(size, links)
-    kept = parts == np.bincount(parts).argmax()
-    left_out = [draft.names[number] for number in np.flatnonzero(~kept).tolist()]
-    if left_out:
-        found = _describe_parts(parts)
-        if not largest_component:
-            raise InputError(
-                f"{draft.label} is not connected: it has {found}. Outside the largest: {listed(left_out)}. "
-                f"Link the parts, or keep only the largest with --largest-component. {draft.doubt}".strip()
-            )
-        notes.append(
-            f"{draft.label}: kept the largest of {found}; left out {listed(left_out)}. {draft.doubt}".strip()
-        )
-        links = (np.cumsum(kept) - 1)[links[kept[links[:, 0]]]]
-    numbers = np.flatnonzero(kept).tolist()
-    return Network(
-        names=tuple(draft.names[number] for number in numbers),
-        links=links,
-        positions=None if draft.positions is None else draft.positions[kept],
-        originals=None if draft.originals is None else tuple(draft.originals[each] for each in numbers),
-        left_out=frozenset(left_out),
-        notes=tuple(notes),
-    )
-
-
-def _simple_links(draft: Draft) -> tuple[NDArray[np.int64], list[str]]:
-    size = len(draft.names)
-    low, high = draft.pairs.min(axis=1), draft.pairs.max(axis=1)
-    codes = np.sort((low * size + high)[low != high])
-    distinct = codes[np.diff(codes, prepend=-1) != 0]
-    repeats, loops = len(codes) - len(distinct), len(low) - len(codes)
-    dropped = [
-        text
-        for text, present in [
-            (counted(repeats, "repeated link"), repeats),
-            (counted(loops, "self-loop"), loops),
-            ("link directions", draft.directed),
-            ("edge weights", draft.weighted),
-        ]
-        if present
-    ]
-    notes = [f"{draft.label}: dropped {', '.join(dropped)}."] if dropped else []
-    return np.column_stack(np.divmod(distinct, size)), notes
-
-
-def _describe_parts(parts: NDArray[np.int64]) -> str:
-    counts = np.bincount(parts)
-    sizes = np.sort(counts[counts > 0])[::-1]
-    shown = [f"{size:,}" for size in sizes[:_PARTS_SHOWN].tolist()]
-    if len(sizes) > _PARTS_SHOWN:
-        return f"{len(sizes):,} parts, the largest of {', '.join(shown)} nodes"
-    return f"{len(sizes)} parts, of {', '.join(shown[:-1])} and {shown[-1]} nodes"

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Draft, parts_of
+from orchestrator.inputs.networks.draft import GraphDraft, numbered
 from orchestrator.inputs.networks.geometry import links_within
+from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable
 
@@ -22,7 +23,7 @@ _NODES_AND_LINKS_DRAWN_MAX = 2_000_000
 
 
 @dataclass(frozen=True)
-class _Request:
+class _Drawing:
     label: str
     random: np.random.Generator
 
@@ -34,46 +35,48 @@ class _Request:
         self.require(nodes >= 1, "a network needs at least 1 node")
         limits.check_size(self.label, nodes=nodes, links=int(links))
 
-    def draft(self, nodes: int, left: Any, right: Any, positions: NDArray[np.float64] | None = None) -> Draft:
+    def draft(
+        self, nodes: int, left: Any, right: Any, positions: NDArray[np.float64] | None = None
+    ) -> GraphDraft:
         pairs = np.column_stack([left, right]).astype(np.int64)
-        return Draft(self.label, [str(number) for number in range(nodes)], pairs, positions=positions)
+        return GraphDraft(self.label, numbered(nodes, 0), pairs, positions=positions)
 
-    def adopt(self, graph: Any) -> Draft:
+    def adopt(self, graph: Any) -> GraphDraft:
         return self.draft(len(graph), *np.array(list(graph.edges()), dtype=np.int64).reshape(-1, 2).T)
 
     def networkx_seed(self) -> int:
         return int(self.random.integers(2**63))
 
 
-def _path(request: _Request, nodes: int) -> Draft:
+def _path(request: _Drawing, nodes: int) -> GraphDraft:
     request.admit(nodes, nodes - 1)
     return request.draft(nodes, np.arange(nodes - 1), np.arange(1, nodes))
 
 
-def _ring(request: _Request, nodes: int) -> Draft:
+def _ring(request: _Drawing, nodes: int) -> GraphDraft:
     if nodes < 3:
         return _path(request, nodes)
     request.admit(nodes, nodes)
     return request.draft(nodes, np.arange(nodes), np.arange(1, nodes + 1) % nodes)
 
 
-def _star(request: _Request, nodes: int) -> Draft:
+def _star(request: _Drawing, nodes: int) -> GraphDraft:
     request.admit(nodes, nodes - 1)
     return request.draft(nodes, np.zeros(nodes - 1), np.arange(1, nodes))
 
 
-def _double_star(request: _Request, leaves: int) -> Draft:
+def _double_star(request: _Drawing, leaves: int) -> GraphDraft:
     nodes = 2 * leaves + 2
     request.admit(nodes, nodes - 1)
     return request.draft(nodes, np.repeat([0, 1], [leaves + 1, leaves]), np.arange(1, nodes))
 
 
-def _complete(request: _Request, nodes: int) -> Draft:
+def _complete(request: _Drawing, nodes: int) -> GraphDraft:
     request.admit(nodes, nodes * (nodes - 1) // 2)
     return request.draft(nodes, *np.triu_indices(nodes, 1))
 
 
-def _grid(request: _Request, rows: int, columns: int, wrap: bool = False) -> Draft:
+def _grid(request: _Drawing, rows: int, columns: int, wrap: bool = False) -> GraphDraft:
     nodes = rows * columns
     request.admit(nodes, 2 * nodes)
     cells = np.arange(nodes).reshape(rows, columns)
@@ -85,11 +88,11 @@ def _grid(request: _Request, rows: int, columns: int, wrap: bool = False) -> Dra
     return request.draft(nodes, left, right, None if wrap else np.column_stack([column, row]).astype(float))
 
 
-def _torus(request: _Request, rows: int, columns: int) -> Draft:
+def _torus(request: _Drawing, rows: int, columns: int) -> GraphDraft:
     return _grid(request, rows, columns, wrap=True)
 
 
-def _erdos_renyi(request: _Request, nodes: int, probability: float) -> Draft:
+def _erdos_renyi(request: _Drawing, nodes: int, probability: float) -> GraphDraft:
     request.require(probability <= 1, "the link probability must lie between 0 and 1")
     possible = nodes * (nodes - 1) // 2
     request.admit(nodes, possible * probability)
@@ -100,7 +103,7 @@ def _erdos_renyi(request: _Request, nodes: int, probability: float) -> Draft:
     return request.draft(nodes, chosen - starts[right - 1], right)
 
 
-def _geometric(request: _Request, nodes: int, radius: float) -> Draft:
+def _geometric(request: _Drawing, nodes: int, radius: float) -> GraphDraft:
     request.require(0 < radius < math.inf, "the radius must be a number above 0")
     request.admit(nodes, 0)
     points = request.random.random((nodes, 2))
@@ -108,7 +111,7 @@ def _geometric(request: _Request, nodes: int, radius: float) -> Draft:
     return request.draft(nodes, left, right, points)
 
 
-def _barabasi_albert(request: _Request, nodes: int, links_each: int) -> Draft:
+def _barabasi_albert(request: _Drawing, nodes: int, links_each: int) -> GraphDraft:
     request.require(1 <= links_each < nodes, "the links per new node must be at least 1 and fewer than N")
     request.admit(nodes, (nodes - links_each) * links_each)
     import networkx as nx
@@ -116,7 +119,7 @@ def _barabasi_albert(request: _Request, nodes: int, links_each: int) -> Draft:
     return request.adopt(nx.barabasi_albert_graph(nodes, links_each, seed=request.networkx_seed()))
 
 
-def _regular(request: _Request, nodes: int, degree: int) -> Draft:
+def _regular(request: _Drawing, nodes: int, degree: int) -> GraphDraft:
     request.admit(nodes, nodes * degree // 2)
     request.require(degree < nodes, "the degree must be less than the number of nodes")
     request.require(nodes * degree % 2 == 0, "nodes × degree must be even, since each link has two ends")
@@ -141,7 +144,7 @@ _REAL = r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)"
 
 @dataclass(frozen=True)
 class _Generator:
-    make: Callable[..., Draft]
+    make: Callable[..., GraphDraft]
     form: str
     example: str
     pattern: str = _COUNT
@@ -163,7 +166,7 @@ GENERATORS = {
 }
 
 
-def generate(description: str, seed: int, *, largest_component: bool) -> Draft:
+def generate(description: str, seed: int, *, largest_component: bool) -> GraphDraft:
     """Draw until the network is connected. Only `er`, `rgg` and `regular` can need a second draw."""
     kind, _, arguments = description.lower().partition(":")
     generator = GENERATORS[kind]
@@ -175,7 +178,7 @@ def generate(description: str, seed: int, *, largest_component: bool) -> Draft:
         raise InputError(f"--seed must be a whole number from 0, not {printable(seed)}.")
     numbers = [convert(text) for convert, text in zip(generator.types, match.groups(), strict=True)]
     # A stream of its own: values drawn from the same seed must not equal the nodes' coordinates.
-    request = _Request(label, np.random.default_rng([int(seed), *b"network"]))
+    request = _Drawing(label, np.random.default_rng([int(seed), *b"network"]))
     draws = drawn = 0
     while True:
         draft = generator.make(request, *numbers)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A connected, simple, undirected graph. A node's number is its place in `names`."""
+    """A connected, simple graph. A node's number is its place in `names`."""
 
     names: tuple[str, ...]
     links: NDArray[np.int64]
@@ -23,6 +23,9 @@ class Network:
     """Names that `largest_component` removed. A values file may still list them."""
     notes: tuple[str, ...] = ()
     """What the reader dropped or assumed, for the user to see."""
+    arcs: NDArray[np.int64] | None = None
+    """In a directed network, which is strongly connected: shape (k, 2), each row (from, to), rows sorted.
+    `links` then holds the pairs that an arc joins in either direction."""
 
     @property
     def size(self) -> int:
@@ -35,12 +38,22 @@ class Network:
     @cached_property
     def neighbours(self) -> tuple[tuple[int, ...], ...]:
         """Each node's neighbours, in rising order."""
-        found: list[list[int]] = [[] for _ in self.names]
-        for i, j in self.links.tolist():
-            found[i].append(j)
-            found[j].append(i)
-        return tuple(tuple(sorted(each)) for each in found)
+        return self._targets(np.concatenate([self.links, self.links[:, ::-1]]))
+
+    @cached_property
+    def out_neighbours(self) -> tuple[tuple[int, ...], ...]:
+        return self.neighbours if self.arcs is None else self._targets(self.arcs)
+
+    @cached_property
+    def in_neighbours(self) -> tuple[tuple[int, ...], ...]:
+        return self.neighbours if self.arcs is None else self._targets(self.arcs[:, ::-1])
 
     @cached_property
     def degrees(self) -> NDArray[np.int64]:
         return np.bincount(self.links.ravel(), minlength=self.size)
+
+    def _targets(self, arcs: NDArray[np.int64]) -> tuple[tuple[int, ...], ...]:
+        found: list[list[int]] = [[] for _ in self.names]
+        for source, target in arcs.tolist():
+            found[source].append(target)
+        return tuple(tuple(sorted(each)) for each in found)

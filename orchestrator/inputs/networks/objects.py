@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Draft, check_name
+from orchestrator.inputs.networks.draft import GraphDraft, check_name, weighs_nothing
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
 
@@ -17,7 +17,7 @@ BUILT_IN = {
 }
 
 
-def built_in(name: str) -> Draft:
+def built_in(name: str) -> GraphDraft:
     import networkx as nx
 
     draft = from_networkx(getattr(nx, BUILT_IN[name])(), name)
@@ -26,7 +26,7 @@ def built_in(name: str) -> Draft:
     return draft
 
 
-def from_networkx(graph: Any, label: str = "the graph") -> Draft:
+def from_networkx(graph: Any, label: str = "the graph") -> GraphDraft:
     import networkx as nx
 
     if not isinstance(graph, nx.Graph):
@@ -47,11 +47,12 @@ def from_networkx(graph: Any, label: str = "the graph") -> Draft:
         nodes[name] = node
     numbers = {node: number for number, node in enumerate(graph)}
     ends = np.fromiter((numbers[end] for link in graph.edges() for end in link), dtype=np.int64)
-    return Draft(
+    return GraphDraft(
         label,
         list(nodes),
         ends.reshape(-1, 2),
         directed=graph.is_directed(),
         weighted=any(weight is not None for _, _, weight in graph.edges(data="weight")),
+        zero_weights=sum(weighs_nothing(weight) for _, _, weight in graph.edges(data="weight")),
         originals=list(numbers),
     )

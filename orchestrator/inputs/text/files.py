@@ -9,7 +9,7 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from orchestrator.inputs import limits
@@ -36,8 +36,12 @@ class File:
     def is_zip(self) -> bool:
         return self.data.startswith(b"PK\x03\x04")
 
+    @property
+    def is_tar(self) -> bool:
+        return self.data[257:263] in (b"ustar\0", b"ustar ")
 
-def read_file(source: str | os.PathLike[str]) -> File:
+
+def read_file(source: str | os.PathLike[str], *, archives: bool = False) -> File:
     path = Path(os.path.expanduser(source))
     label = printable(os.fspath(source))
     try:
@@ -57,11 +61,16 @@ def read_file(source: str | os.PathLike[str]) -> File:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{label} cannot be read: {reason}. Check the path and its permissions.") from None
-    data = _unpack(held.getvalue(), label)
+    file = unpacked_file(label, path, held.getvalue())
+    if file.is_tar and not archives:
+        raise InputError(f"{label} is a tar archive. Unpack it and name the file inside.")
+    return file
+
+
+def unpacked_file(label: str, path: PurePath, packed: bytes) -> File:
+    data = _unpack(packed, label)
     if not data:
         raise InputError(f"{label} is empty. Check that it was saved or downloaded completely.")
-    if data[257:263] in (b"ustar\0", b"ustar "):
-        raise InputError(f"{label} is a tar archive. Unpack it and name the file inside.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{label} is an old or password-protected Office file. Save it as .xlsx or CSV.")
     name = path.with_suffix("") if path.suffix.lower() in _PACKED_SUFFIXES else path

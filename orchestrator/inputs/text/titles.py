@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 
-_NOUN = r"(?:node|vertex|id|name|label|index|user|station|sensor)*"
+_NOUN = r"(?:node|vertex|id|name|label|index|user|station|sensor|bus|substation|terminal|number|num|no|nr)*"
 _END_PAIRS = [
     ("source|src", "target|destination|dest|dst|tgt|trg|sink"),
     ("from|origin", "to|destination|dest"),
     ("start|begin", "end"),
     ("head", "tail"),
+    ("fbus", "tbus"),
+    ("sending(?:end)?", "receiving(?:end)?"),
     ("sender", "receiver|recipient"),
     ("parent", "child"),
     ("ego", "alter"),
@@ -24,7 +26,9 @@ _END_PAIRS = [
 ]
 _ENDS = [tuple(re.compile(f"{_NOUN}(?:{words}){_NOUN}") for words in pair) for pair in _END_PAIRS]
 _NAME = re.compile(r"(?:node|vertex|sensor|mote|station|device|host|agent|site)?(?:name|id|label|key)?s?")
-_ROW_NUMBER = re.compile(r"|unnamed0|(?:edge|link|row)?(?:id|index|no|nr|number)|edge|link|row")
+_ROW_NUMBER = re.compile(
+    r"|unnamed0|(?:edge|link|row|line|branch)?(?:id|index|no|nr|number)|edge|link|row|line|branch"
+)
 _REMARK = re.compile(r"(?:note|comment|remark|description|unit|date|time|timestamp|datetime|year)s?")
 _COORDINATE = r"(?:pos|position|loc|location|coord|coordinate)?"
 _AXES = [

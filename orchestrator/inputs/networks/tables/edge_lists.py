@@ -1,31 +1,39 @@
-"""Edge lists and adjacency lists, and the signs that a table is something else."""
+"""Edge lists, and the signs that a table is something else."""
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
-from orchestrator.inputs.networks.edge_layout import FRACTION, SAY_HEADER, Layout, find_layout
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, numbered, tidy_name, weighs_nothing
+from orchestrator.inputs.networks.tables.edge_layout import FRACTION, SAY_HEADER, EdgeLayout, find_layout
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import is_number, whole
 from orchestrator.inputs.text.tables import SPACES, Row, Table, cell_at
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, quoted
 
+_DIRECTED = {"directed": True, "->": True, "→": True} | dict.fromkeys(
+    ("undirected", "mutual", "-", "--", "<->"), False
+)
 _SAY_POSITIONS = "For positions give --radius; for links give --graph-format edges."
 
 
-def read_edges(table: Table, *, header: bool | None, columns: Sequence[str] | None, declared: bool) -> Draft:
+def read_edges(
+    table: Table, *, header: bool | None, columns: Sequence[str] | None, declared: bool
+) -> GraphDraft:
     """`declared`: the user said that this is an edge list, so other readings need no ruling out."""
     layout = find_layout(table, header, columns)
+    sample = [row for row in table.head if row[0] >= layout.first_line and row[1] != layout.header]
+    if not declared and not layout.settled:
+        _skip_link_ids(table, layout, sample)
     style = " ".join(next(table.comments(), (0, []))[1]).lower().lstrip("%# ")
     two_sided = bool(re.match(r"bip \w", style))
     found = Collector(table.label, "line" if table.delimiter else "row")
     left, right = layout.columns
     needed = max(left, right) + 1
+    weight, direction = _weight_column(layout), _direction_column(layout, sample)
     for line, cells in table.rows_from(layout.first_line):
         if len(cells) < needed or not cells[left] or not cells[right]:
             raise InputError(
@@ -33,18 +41,23 @@ def read_edges(table: Table, *, header: bool | None, columns: Sequence[str] | No
                 f"this row has {listed(cells)}. Complete it, or make it a comment by starting it with '# '. "
                 "If each row lists a node's neighbours, give --graph-format adjacency-list."
             )
+        if cells == layout.header and line != layout.first_line:
+            continue
         if two_sided:
             found.link("L" + cells[left], "R" + cells[right], line)
-        elif cells != layout.header or line == layout.first_line:
-            found.link(tidy_name(cells[left]), tidy_name(cells[right]), line)
-    sample = [row for row in table.head if row[0] >= layout.first_line and row[1] != layout.header]
+        else:
+            directed = None if direction is None else _DIRECTED.get(cell_at(cells, direction).lower())
+            found.link(tidy_name(cells[left]), tidy_name(cells[right]), line, directed)
+        if weight is not None and weight < len(cells):
+            found.zero_weights += weighs_nothing(cells[weight])
     if not declared and not layout.settled:
         _rule_out_other_tables(table, layout, sample, found)
     notes = [*table.notes, *layout.notes, *_review_comments(table, layout, found)]
     draft = _merge_number_spellings(found).draft()
     if two_sided:
         notes.append(f"{table.label} is bipartite, so its two sides are named L1, L2, … and R1, R2, ….")
-    draft.directed = style.startswith(("asym", "directed")) or _says_directed(layout, sample)
+    stated = re.match(r"(asym|directed)|(?:sym|bip|undirected)\b", style)
+    draft.directed = bool(stated[1]) if stated else None
     draft.weighted = _has_weights(layout, sample)
     draft.notes += notes + _review_case(draft)
     draft.doubt = _doubt(draft, layout, sample, found, header)
@@ -53,17 +66,35 @@ def read_edges(table: Table, *, header: bool | None, columns: Sequence[str] | No
     return draft
 
 
-def read_adjacency_list(table: Table, *, header: bool | None) -> Draft:
-    found = Collector(table.label)
-    for line, cells in itertools.islice(table.rows(), bool(header), None):
-        node = tidy_name(cells[0].removesuffix(":"))
-        found.number(node, line)
-        for neighbour in filter(None, cells[1:]):
-            found.link(node, tidy_name(neighbour), line)
-    return found.draft()
+def _skip_link_ids(table: Table, layout: EdgeLayout, sample: list[Row]) -> None:
+    """A grid's branch table numbers or names its rows, and has the ends in the next two columns."""
+    rows = [cells for _, cells in sample]
+    if layout.columns != (0, 1) or len(rows) < 4 or min(map(len, rows)) < 3:
+        return
+    ids, starts, ends = ([cells[column] for cells in rows] for column in range(3))
+    if len(set(ids)) < len(ids) or set(starts).isdisjoint(ends) or any(map(str.__eq__, starts, ends)):
+        return
+    if (
+        len(set(ends)) < 3
+        or any(map(FRACTION.fullmatch, ends))
+        or titles.is_weight_title(cell_at(layout.header, 2))
+    ):
+        return
+    # Taken as links, the first two columns have a loop or fall apart. Three bare ones may be positions.
+    senseless = any(map(str.__eq__, ids, starts)) or set(ids).isdisjoint(starts)
+    if senseless and len(set(starts)) > 1 and (len(rows[0]) > 3 or not any(map(is_number, ends))):
+        layout.columns = (1, 2)
+        layout.notes[:] = [note for note in layout.notes if "--graph-columns" not in note]
+    elif ids not in (numbered(len(ids), 0), numbered(len(ids), 1)):
+        return
+    left, right = layout.columns
+    layout.notes.append(
+        f"{table.label}: the first column could name the links or hold an end. Took the ends from columns "
+        f"{left + 1} and {right + 1}; otherwise give --graph-columns {2 - left},{3 - left}."
+    )
 
 
-def _rule_out_other_tables(table: Table, layout: Layout, sample: list[Row], found: Collector) -> None:
+def _rule_out_other_tables(table: Table, layout: EdgeLayout, sample: list[Row], found: Collector) -> None:
     left, right = layout.columns
     named = layout.header or table.commented_header(layout.first_line)
     if titles.coordinate_columns(named) and all(is_number(cells[right]) for _, cells in sample):
@@ -86,7 +117,8 @@ def _rule_out_other_tables(table: Table, layout: Layout, sample: list[Row], foun
         and len({cells[-1] for _, cells in sample}) > 1
     ):
         raise InputError(
-            f"{table.label} has one row per node with two numbers, like positions. {_SAY_POSITIONS}"
+            f"{table.label} has one row per node with two numbers, like positions. {_SAY_POSITIONS} "
+            "If the first column numbers the links, give --graph-columns 2,3."
         )
     _rule_out_further_names(table, layout, sample, found)
 
@@ -95,7 +127,7 @@ def _is_source_too(name: str, found: Collector) -> bool:
     return bool((np.frombuffer(found.ends, dtype=np.int64)[::2] == found.numbers[name]).any())
 
 
-def _rule_out_further_names(table: Table, layout: Layout, sample: list[Row], found: Collector) -> None:
+def _rule_out_further_names(table: Table, layout: EdgeLayout, sample: list[Row], found: Collector) -> None:
     """Cells after the second may be neighbours, the true second end, or the rest of a name."""
     right = layout.columns[1]
     extras = [(line, cell) for line, cells in sample for cell in cells[right + 1 :] if cell]
@@ -139,7 +171,7 @@ def _rule_out_count_line(table: Table, first: Row, found: Collector) -> None:
         )
 
 
-def _review_comments(table: Table, layout: Layout, found: Collector) -> list[str]:
+def _review_comments(table: Table, layout: EdgeLayout, found: Collector) -> list[str]:
     """`#a b` is a link that someone switched off, or a link of the node `#a`."""
     left, right = layout.columns
     widest = max(len(cells) for _, cells in table.head)
@@ -171,20 +203,38 @@ def _merge_number_spellings(found: Collector) -> Collector:
     merged = Collector(found.label)
     for source, target in zip(found.ends[::2], found.ends[1::2], strict=True):
         merged.link(names[source], names[target], 0)
+    merged.own_directions, merged.zero_weights = found.own_directions, found.zero_weights
     return merged
 
 
-def _says_directed(layout: Layout, sample: list[Row]) -> bool:
-    return bool(layout.header) and any(cell.lower() == "directed" for _, row in sample for cell in row[2:20])
+def _direction_column(layout: EdgeLayout, sample: list[Row]) -> int | None:
+    """Gephi's column Type, or arrows between the ends."""
+    left, right = layout.columns
+    columns = [column for column in range(20) if column not in layout.columns]
+    if not layout.header:
+        columns = [column for column in columns if left < column < right]
+    for column in columns:
+        cells = {cell_at(cells, column).lower() for _, cells in sample}
+        if cells & _DIRECTED.keys() - (set() if left < column < right else {"-", "--"}):
+            return column
+    return None
 
 
-def _has_weights(layout: Layout, sample: list[Row]) -> bool:
+def _weight_column(layout: EdgeLayout) -> int | None:
+    """The column so titled, or the one after the ends if it has no title or is the last."""
+    titled, after = layout.header, max(layout.columns) + 1
+    could_be = len(titled) <= after + 1 and not titles.is_remark_title(cell_at(titled, after))
+    weights = (place for place, title in enumerate(titled[:100]) if titles.is_weight_title(title))
+    return next(weights, after if could_be else None)
+
+
+def _has_weights(layout: EdgeLayout, sample: list[Row]) -> bool:
     if any(map(titles.is_weight_title, layout.header)):
         return True
     return any(is_number(cell) for _, cells in sample for cell in cells[max(layout.columns) + 1 :][:20])
 
 
-def _review_case(draft: Draft) -> list[str]:
+def _review_case(draft: GraphDraft) -> list[str]:
     seen: dict[str, str] = {}
     for name in draft.names:
         if (
@@ -196,7 +246,9 @@ def _review_case(draft: Draft) -> list[str]:
     return []
 
 
-def _doubt(draft: Draft, layout: Layout, sample: list[Row], found: Collector, header: bool | None) -> str:
+def _doubt(
+    draft: GraphDraft, layout: EdgeLayout, sample: list[Row], found: Collector, header: bool | None
+) -> str:
     """What else the table could be, if as an edge list it is disconnected."""
     if layout.settled or not sample:
         return ""
@@ -204,7 +256,7 @@ def _doubt(draft: Draft, layout: Layout, sample: list[Row], found: Collector, he
     if len({cells[0] for _, cells in sample}) == len(sample) > 2 and all(
         len(cells) in (3, 4) and all(map(is_number, cells[1:])) for _, cells in sample
     ):
-        return "If the rows are positions, give --radius."
+        return "If the rows are positions, give --radius; if they are named links, --graph-columns 2,3."
     if header is None and not layout.header and min(found.ends[2:], default=0) > 1:
         return f"If line {line} ({listed(first)}) is a header, give --graph-header."
     return ""

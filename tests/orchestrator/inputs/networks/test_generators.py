@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from orchestrator.inputs import load_network
-from orchestrator.inputs.networks.draft import parts_of
+from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.wording.errors import InputError
-from tests.orchestrator.inputs.comparing import links, links_in, links_of
+from tests.orchestrator.inputs.networks.comparing import links, links_in, links_of
 
 
 def numbered(graph):

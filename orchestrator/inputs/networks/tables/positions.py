@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
 from orchestrator.inputs.networks.geometry import links_within
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import infer_mark, is_number, is_reading, parse, whole
@@ -22,7 +22,7 @@ _SAY_COLUMNS = "Give --graph-columns the name's column and the coordinates', suc
 
 def read_positions(
     table: Table, radius: float, *, header: bool | None, columns: Sequence[str] | None
-) -> Draft:
+) -> GraphDraft:
     start, titled = _find_start(table, header)
     first_line = table.head[start][0]
     body = [cells for _, cells in table.head[start:]]
@@ -79,7 +79,7 @@ def read_positions(
             break
     limits.check_size(table.label, nodes=len(found.numbers))
     points = np.array(coordinates).reshape(-1, len(axes))
-    return Draft(
+    return GraphDraft(
         table.label,
         list(found.numbers),
         links_within(points, radius, table.label),

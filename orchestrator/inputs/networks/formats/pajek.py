@@ -1,30 +1,41 @@
 """Pajek's .net and .paj files, with any number of link sections and with or without vertex lines."""
 
-import io
+import itertools
 import re
 from dataclasses import dataclass, field
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
+from orchestrator.inputs.networks.source import GraphFile, GraphFormat
 from orchestrator.inputs.text.numerals import is_number, is_zero, parse
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
 
+_START = r"^[ \t]*+\*[ \t]*+(?:vertices\b|network\b)"
 _WORD = re.compile(r'"((?:[^"\\]++|\\"(?=[^"]*+")|\\)*+)"(?!\S)|(\S+)')
 _DATA_LINE = re.compile(r"^[ \t]*+\d", re.MULTILINE)
 _SECTION = re.compile(r"\*\s*(\w*)(.*)")
 _LINK_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+_SPELLINGS = {
+    "edge": "edges",
+    "arc": "arcs",
+    "links": "edges",
+    "edgelist": "edgeslist",
+    "arclist": "arcslist",
+}
 _OTHER_OBJECTS = ("partition", "vector", "permutation", "cluster", "hierarchy")
+_SKIPS_NOTED = 4
 _STYLE_WORDS = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "ic", "bc", "x_fact", "y_fact"}
 
 
-def read_pajek(text: str, label: str) -> Draft:
+def _read(source: GraphFile) -> GraphDraft:
+    text, label = source.text, source.label
     if text.count("\n") > limits.LINKS_MAX + limits.NODES_MAX:
         # Counting lines is far quicker than reading them.
         limits.check_size(label, links=sum(1 for _ in _DATA_LINE.finditer(text)) - limits.NODES_MAX)
-    reader = _Reader(Collector(label))
-    for line, content in enumerate(io.BytesIO(text.encode(errors="replace")), 1):
-        stripped = content.decode().strip()
+    reader = _PajekParser(Collector(label))
+    for line, content in source.lines():
+        stripped = content.strip()
         if stripped.startswith("*"):
             reader.begin_section(stripped, line)
         elif stripped and not stripped.startswith(("%", "#", "//")):
@@ -32,11 +43,12 @@ def read_pajek(text: str, label: str) -> Draft:
     reader.end_section()
     if reader.size is None:
         raise InputError(f"{label} has no *Vertices line, so it is not a Pajek file. Check --graph-format.")
-    return reader.found.draft()
+    draft = reader.found.draft()
+    return draft.folded() if reader.has_matrix else draft
 
 
 @dataclass
-class _Reader:
+class _PajekParser:
     found: Collector
     section: str = ""
     section_line: int = 0
@@ -45,12 +57,16 @@ class _Reader:
     """In a two-mode network, how many vertices are of the first kind."""
     entries: int = 0
     by_label: dict[str, str] = field(default_factory=dict)
+    bare_points: list[str] | None = field(default_factory=list)
+    """The second word of each vertex line, while all could be coordinates without a label."""
+    has_depth: bool = False
+    has_matrix: bool = False
 
     def begin_section(self, content: str, line: int) -> None:
         self.end_section()
         match = _SECTION.match(content)
         name, arguments = (match[1].lower(), match[2].split()) if match else ("", [])
-        where = self.found.where(line)
+        name, where = _SPELLINGS.get(name, name), self.found.where(line)
         if name in _OTHER_OBJECTS or (name == "vertices" and self.section == "other"):
             name = "other"
         elif name == "vertices":
@@ -62,14 +78,16 @@ class _Reader:
         elif name in _LINK_SECTIONS and self.size is None:
             raise InputError(f"{where}: links come before *Vertices. Put '*Vertices N' first.")
         elif name not in ("network", "description", *_LINK_SECTIONS):
-            raise InputError(
-                f"{where}: {quoted(content)} is not a Pajek section that Schatten reads. Remove it."
-            )
+            self.found.notes[_SKIPS_NOTED:] = []
+            self.found.notes.append(f"{where}: skipped the section {quoted(content)}.")
+            name = "unknown"
         self.section, self.section_line, self.entries = name, line, 0
+        self.has_matrix |= name == "matrix"
 
     def end_section(self) -> None:
         found, where = self.found, self.found.where(self.section_line)
         if self.section == "vertices" and self.size:
+            self._drop_false_labels()
             # Pajek lets a file leave out any vertex line.
             if len(found.labels) < self.size:
                 for identifier in map(str, range(1, self.size + 1)):
@@ -97,8 +115,27 @@ class _Reader:
             self._read_entries(words, line)
         elif self.section in _LINK_SECTIONS:
             self._read_links(words, line)
+        elif self.section == "unknown" and self.size is not None and self._could_be_link(words):
+            raise InputError(
+                f"{self.found.where(line)} looks like a link, but Schatten does not know the section that "
+                f"line {self.section_line} begins. Call it *Edges, or remove it."
+            )
         elif self.section == "network" and self.size is not None:
             raise InputError(f"{self.found.where(line)} belongs to no section. Put *Edges above it.")
+
+    def _could_be_link(self, words: list[str]) -> bool:
+        return len(words) > 1 and all(self._vertex(word) in self.found.numbers for word in words[:2])
+
+    def _drop_false_labels(self) -> None:
+        """Three numbers after a vertex's own are x, y and z, unless the first is whole, like a label."""
+        if not self.bare_points or (self.has_depth and all(map(str.isdecimal, self.bare_points))):
+            return
+        self.found.labels = dict.fromkeys(self.found.labels, "")
+        self.by_label.clear()
+        self.found.notes.append(
+            f"{self.found.label}: the vertices have coordinates and no labels, so they are named by their "
+            f"numbers. If {quoted(self.bare_points[0])} is a label, put it in quotes."
+        )
 
     def _read_vertex(self, words: list[str], has_quotes: bool, line: int) -> None:
         label = words[1:2]
@@ -111,6 +148,14 @@ class _Reader:
                 if is_number(word) or word.lower() in _STYLE_WORDS:
                     break
                 label.append(word)
+        if self.bare_points is not None and label:
+            numbers = list(itertools.takewhile(is_number, words[1:5]))
+            # networkx writes any label without quotes, and then this point.
+            if has_quotes or len(numbers) not in (2, 3) or words[2:5] == ["0.0", "0.0", "ellipse"]:
+                self.bare_points = None
+            else:
+                self.bare_points.append(words[1])
+                self.has_depth |= len(numbers) == 3
         identifier = words[0].lstrip("0") or "0"
         self.found.declare(identifier, " ".join(label), line)
         self.by_label[tidy_name(" ".join(label))] = identifier
@@ -121,12 +166,13 @@ class _Reader:
         is_list = self.section.endswith("list")
         if len(words) < 2 - is_list:
             raise InputError(f"{self.found.where(line)}: a link needs two vertices. Complete or remove it.")
+        if is_list:  # Pajek ignores a sign here.
+            words = [word[1:] if word[:1] == "-" and word[1:].isdecimal() else word for word in words]
         source = self._vertex(words[0])
         for word in words[1:] if is_list else words[1:2]:
-            self.found.link(source, self._vertex(word), line)
-        self.found.directed |= self.section.startswith("arcs")
-        if not is_list and len(words) > 2 and words[2] not in ("1", "1.0"):
-            self.found.weighted |= is_number(words[2])
+            self.found.link(source, self._vertex(word), line, self.section.startswith("arcs"))
+        if not is_list and len(words) > 2 and words[2] not in ("1", "1.0") and is_number(words[2]):
+            self.found.weigh(words[2])
 
     def _vertex(self, word: str) -> str:
         if word in self.found.numbers:
@@ -149,6 +195,9 @@ class _Reader:
                 )
             if not is_zero(word):
                 row, column = divmod(place, max(1, self._matrix_columns()))
-                self.found.link(str(row + 1), str(self.first_mode + column + 1), line)
+                self.found.link(str(row + 1), str(self.first_mode + column + 1), line, not self.first_mode)
                 self.found.weighted |= parse(word, ".") != 1
         self.entries += len(words)
+
+
+FORMAT = GraphFormat(_read, lambda source: source.shows(_START), ("pajek",), (".paj",))

@@ -5,7 +5,8 @@ import re
 from collections.abc import Iterator
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
+from orchestrator.inputs.networks.source import GraphFile, GraphFormat
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
 
@@ -14,10 +15,13 @@ _GAP = r"(?:\s++|#[^\n]*+)*+"
 _STRING = r'"(?:[^"\\]++|\\"(?=[^"\n]*+")(?!\s+\w+\s+"[^"\n]*+"\s*[\]\n])|\\)*+"'
 _ENTRY = re.compile(rf'{_GAP}(?:(\])|([^\W\d][\w.:-]*+){_GAP}(\[|{_STRING}|[^\s\[\]"#]++)|(\S)|\Z)')
 _ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,32});")
+_INTEGER = re.compile(r"\+?(?:0(?=\d))*+(\d++)(?:\.0*)?")
 _KEPT = {"id", "label", "name", "source", "target"}
 
 
-def read_gml(text: str, label: str) -> Draft:
+def _read(source: GraphFile) -> GraphDraft:
+    source.check_links("source ")
+    text, label = source.text, source.label
     found = Collector(label)
     path: list[str] = []
     fields: dict[str, str] = {}
@@ -73,13 +77,23 @@ def _entries(text: str, label: str) -> Iterator[tuple[str, str, int]]:
 def _add(found: Collector, kind: str, fields: dict[str, str], line: int) -> None:
     if kind == "node":
         label = _text(fields.get("label") or fields.get("name", ""))
-        found.declare(_text(fields["id"]) if "id" in fields else label, label, line)
+        number = found.declare(_identifier(fields["id"], found) if "id" in fields else label, label, line)
+        if fields.get("isgroup") == "1":  # yEd's.
+            found.groups.add(number)
     elif kind == "edge":
         if "source" not in fields or "target" not in fields:
             raise InputError(f"{found.where(line)}: this edge lacks a source or a target. Give it both.")
-        found.link(_text(fields["source"]), _text(fields["target"]), line)
-        found.weighted |= "weight" in fields or "value" in fields
-        found.directed |= fields.get("directed") == "1"
+        source, target = _identifier(fields["source"], found), _identifier(fields["target"], found)
+        found.link(source, target, line, fields.get("directed") == "1" or None)
+        if weight := fields.get("weight") or fields.get("value"):
+            found.weigh(_text(weight))
+
+
+def _identifier(value: str, found: Collector) -> str:
+    """An id without quotes is an integer, however it is padded."""
+    if value in found.numbers:
+        return value
+    return integer[1] if (integer := _INTEGER.fullmatch(value)) else _text(value)
 
 
 def _text(value: str) -> str:
@@ -87,3 +101,6 @@ def _text(value: str) -> str:
         return value
     inner = value[1:-1].replace('\\"', '"')
     return tidy_name(_ENTITY.sub(lambda entity: html.unescape(entity[0]), inner))
+
+
+FORMAT = GraphFormat(_read, lambda source: source.shows(r'(?:^|")[ \t]*+graph\s*+\['), ("gml",), (".gml",))

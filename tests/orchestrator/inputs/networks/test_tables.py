@@ -10,7 +10,7 @@ import pytest
 
 from orchestrator.inputs import load_network
 from orchestrator.wording.errors import InputError
-from tests.orchestrator.inputs.comparing import links, links_in, links_of
+from tests.orchestrator.inputs.networks.comparing import links, links_in, links_of
 
 ABC = "a-b b-c"
 NUMBERS = "1-2 2-3"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, numbered, tidy_name
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import is_number, is_zero, whole
 from orchestrator.inputs.text.tables import Row, Table, cell_at
@@ -21,11 +21,11 @@ _TITLE_ROWS_MAX = 30
 _WORDS = {"": False, "-": False, "false": False, "true": True}
 _ONE = re.compile(r"1(?:[.,]0*)?(?:e\+?0+)?|true", re.IGNORECASE)
 # Below this, an edge list with weights and times is as wide as a matrix.
-_SURELY_WIDE = 6
+SURELY_WIDE = 6
 
 
 @dataclass(frozen=True)
-class Shape:
+class MatrixLayout:
     size: int
     first_line: int
     column_labels: list[str] | None
@@ -50,7 +50,7 @@ def _are_entries(cells: list[str]) -> bool:
     return all(map(_is_entry, set(cells)))
 
 
-def find_shape(table: Table, header: bool | None) -> Shape | None:
+def find_shape(table: Table, header: bool | None) -> MatrixLayout | None:
     """The way in which the table is a square of numbers, if there is one."""
     head, sample = table.head, table.body_sample
     if not sample:
@@ -92,7 +92,7 @@ def _first_columns(table: Table, width: int) -> Iterator[Row]:
     return ((line, cells[:width]) for line, cells in table.rows() if any(cells[:width]))
 
 
-def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> Shape | None:
+def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> MatrixLayout | None:
     everything = [cells for _, cells in rows]
     top, below = everything[0], everything[1:]
     if not all(_are_entries(cells[1:]) for cells in below):
@@ -100,7 +100,7 @@ def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> 
     if header is not False and len(below) > 1:
         has_row_labels = _under_header(top, below, count - 1, sure=bool(header))
         if has_row_labels is not None:
-            return Shape(count - 1, rows[1][0], top[1 - count :], has_row_labels, indent)
+            return MatrixLayout(count - 1, rows[1][0], top[1 - count :], has_row_labels, indent)
     if header or not _are_entries(top[1:]):
         return None
     starts, width = [cells[0] for cells in everything], max(map(len, everything))
@@ -109,9 +109,9 @@ def _shape_of(rows: list[Row], count: int, header: bool | None, indent: int) -> 
     if ragged and len(set(starts)) == len(starts) and not any("" in cells for cells in everything):
         return None
     if width == count and _are_entries(starts):
-        return Shape(count, rows[0][0], None, False, indent)
+        return MatrixLayout(count, rows[0][0], None, False, indent)
     if width == count + 1 and len(set(starts)) == len(starts):
-        return Shape(count, rows[0][0], None, True, indent)
+        return MatrixLayout(count, rows[0][0], None, True, indent)
     return None
 
 
@@ -126,13 +126,13 @@ def _under_header(top: list[str], below: list[list[str]], size: int, *, sure: bo
     if has_corner or width > size:
         agreeing = len(set(starts)) == len(starts) and 2 * len(set(starts) & set(labels)) > len(starts)
         # R and pandas may title the columns V1, V2, … or only number the rows.
-        unlike = width == size + 1 and (sure or width >= _SURELY_WIDE)
+        unlike = width == size + 1 and (sure or width >= SURELY_WIDE)
         return True if agreeing or unlike else None
     telling = sure or not any(map(is_number, labels)) or (size > 2 and _is_counting(labels))
     return False if telling and width == size and _are_entries(starts) else None
 
 
-def is_matrix(table: Table, shape: Shape | None) -> bool:
+def is_matrix(table: Table, shape: MatrixLayout | None) -> bool:
     """Whether a table that nobody has described is a matrix. Small ones can pass for edge lists."""
     if shape is None:
         return _is_damaged_matrix(table)
@@ -145,7 +145,7 @@ def is_matrix(table: Table, shape: Shape | None) -> bool:
             return False
     if labels is None and not shape.has_row_labels and shape.size > 3:
         _rule_out_numbered_sides(table, [cells[shape.indent :] for cells in rows])
-    if shape.size >= _SURELY_WIDE or (labels is not None and shape.has_row_labels):
+    if shape.size >= SURELY_WIDE or (labels is not None and shape.has_row_labels):
         return True
     grid = [(cells[shape.first_entry :] + [""] * shape.size)[: shape.size] for cells in rows]
     linked = np.array([[_is_link(cell) for cell in cells] for cells in grid])
@@ -190,10 +190,10 @@ def _is_damaged_matrix(table: Table) -> bool:
     # As links, these rows would all be self-loops and repeats among the nodes 0 and 1.
     degenerate = all(cell in ("0", "1") for cells in rows[1:] for cell in cells[:2])
     zeros = 3 * sum(not _is_link(cell) for cell in entries) > len(entries)
-    return labelled or degenerate or (zeros and min(map(len, sample)) >= _SURELY_WIDE)
+    return labelled or degenerate or (zeros and min(map(len, sample)) >= SURELY_WIDE)
 
 
-def read_matrix(table: Table, shape: Shape | None) -> Draft:
+def read_matrix(table: Table, shape: MatrixLayout | None) -> GraphDraft:
     if shape is None:
         raise _not_square(table)
     names = _declare(table, shape.column_labels or [], shape.first_line - 1)
@@ -230,26 +230,21 @@ def read_matrix(table: Table, shape: Shape | None) -> Draft:
             names = names if _is_counting(row_names) and not _is_counting(names) else row_names
         else:
             pairs[:, 0] = _places(table, row_names, names)[pairs[:, 0]]
-    draft = matrix_draft(table.label, names or [str(number) for number in range(shape.size)], pairs, weighted)
+    draft = matrix_draft(table.label, names or numbered(shape.size, 0), pairs, weighted)
     draft.notes += notes
     return draft
 
 
-def matrix_draft(label: str, names: list[str], pairs: NDArray[np.int64], weighted: bool) -> Draft:
+def matrix_draft(label: str, names: list[str], pairs: NDArray[np.int64], weighted: bool) -> GraphDraft:
     """A symmetric matrix holds each link twice, which is no repeat; any other is directed, or a triangle."""
-    size = len(names)
-    forward, backward = (np.sort(pairs[:, end] * size + pairs[:, 1 - end]) for end in (0, 1))
-    upper = pairs[:, 0] <= pairs[:, 1]
-    if np.array_equal(forward, backward):
-        return Draft(label, names, pairs[upper], weighted=weighted)
-    triangular = upper.all() or (pairs[:, 0] >= pairs[:, 1]).all()
-    return Draft(label, names, pairs, directed=not triangular, weighted=weighted)
+    triangular = (pairs[:, 0] <= pairs[:, 1]).all() or (pairs[:, 0] >= pairs[:, 1]).all()
+    return GraphDraft(label, names, pairs, directed=not triangular, weighted=weighted).folded()
 
 
 def _is_counting(*sides: list[str]) -> bool:
     """Whether a side's labels only count its rows or columns: 0, 1, … or V1, V2, …"""
     return any(
-        [name.lstrip("VX") for name in names] == [str(base + n) for n in range(len(names))]
+        [name.lstrip("VX") for name in names] == numbered(len(names), base)
         for names in sides
         for base in (0, 1)
     )

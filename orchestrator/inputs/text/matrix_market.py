@@ -2,12 +2,11 @@
 
 import io
 import re
+from typing import Any
 
 import numpy as np
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Draft
-from orchestrator.inputs.networks.matrices import matrix_draft
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 
@@ -20,9 +19,9 @@ _SIZES = re.compile(r"\s*+(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*(
 _NUMBER = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+"
 
 
-def read_matrix_market(text: str, label: str) -> Draft:
+def parse_matrix_market(text: str, label: str) -> tuple[Any, bool]:
+    """The square matrix as stored, dense or sparse, and whether a sparse one's other triangle is implied."""
     from scipy.io import mmread
-    from scipy.sparse import coo_array
 
     banner = _BANNER.search(text)
     layout, field, symmetry = (word.lower() for word in banner.groups()) if banner else ("coordinate", "", "")
@@ -49,9 +48,9 @@ def read_matrix_market(text: str, label: str) -> Draft:
     body = re.sub(r"(?<![eE])\+", "", text[sizes.end() :]) if "+" in text else text[sizes.end() :]
     tidy = f"%%MatrixMarket matrix {layout} {claimed} {stated}\n{sizes[0].strip()}\n{body}\n"
     if size == 0:
-        return Draft(label, [], np.empty((0, 2), dtype=np.int64))
+        return np.empty((0, 0)), False
     try:
-        matrix = coo_array(mmread(io.BytesIO(tidy.encode())))
+        matrix = mmread(io.BytesIO(tidy.encode()))
     except (ValueError, OverflowError, RuntimeError) as error:
         shift = text.count("\n", 0, sizes.end()) - 2
         reason = re.sub(r"Line (\d+)", lambda line: f"line {int(line[1]) + shift}", str(error))
@@ -59,14 +58,7 @@ def read_matrix_market(text: str, label: str) -> Draft:
             f"{label} is not valid Matrix Market: {printable(reason)} Rows and columns count from 1, "
             "and the line of sizes must match the entries."
         ) from None
-    present = matrix.data != 0
-    pairs = np.column_stack([matrix.row[present], matrix.col[present]]).astype(np.int64)
-    names = [str(number) for number in range(1, size + 1)]
-    draft = matrix_draft(label, names, pairs, weighted=bool((matrix.data[present] != 1).any()))
-    draft.directed &= not mirrored
-    if not present.all():
-        draft.notes.append(f"{label}: took the entries that are 0 as no link ({np.sum(~present):,} of them).")
-    return draft
+    return matrix, mirrored and layout != "array"
 
 
 def _check_entries(text: str, start: int, label: str, layout: str, field: str) -> None:

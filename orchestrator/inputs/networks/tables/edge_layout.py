@@ -18,7 +18,7 @@ SAY_HEADER = "Give --graph-header to skip it, or --no-graph-header if it is a li
 
 
 @dataclass
-class Layout:
+class EdgeLayout:
     first_line: int
     columns: tuple[int, int]
     header: list[str] = field(default_factory=list)
@@ -27,7 +27,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(table: Table, header: bool | None, columns: Sequence[str] | None) -> Layout:
+def find_layout(table: Table, header: bool | None, columns: Sequence[str] | None) -> EdgeLayout:
     head = table.head
     if not head:
         raise InputError(f"{table.label} has only comments and blank lines. Give it one link per line.")
@@ -40,7 +40,7 @@ def find_layout(table: Table, header: bool | None, columns: Sequence[str] | None
     if len(titled) > 1 and table.delimiter != "," and _has_row_names(titled, body):
         _rule_out_untitled_weights(table, titled, body, columns)
         titled = ["", *titled]
-    layout = Layout(first_line, (0, 1), titled)
+    layout = EdgeLayout(first_line, (0, 1), titled)
     if start > has_header:
         skipped = counted(start - has_header, "line")
         layout.notes.append(

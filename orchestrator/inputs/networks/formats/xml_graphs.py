@@ -8,23 +8,30 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from orchestrator.inputs import limits
-from orchestrator.inputs.networks.draft import Collector, Draft, tidy_name
+from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
+from orchestrator.inputs.networks.source import GraphFile, GraphFormat
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
 
+_START = r"\A\s*+<(?:\?xml|!--|!doctype|html|(?:\w+:)?(?:graphml|gexf)\b)"
 _PLAIN_DOCTYPE = re.compile(r"<!DOCTYPE[^<>\[]{0,500}>")
 _PROLOGUE = re.compile(r"\s*+(?:<\?xml[^>]*+>)?")
 # Where a GraphML node's label may stand, best first. The last is yEd's.
 _LABEL_PLACES = ("label", "name", "NodeLabel")
+_DIRECTED = {"directed": True, "true": True, "1": True} | dict.fromkeys(
+    ("undirected", "mutual", "false", "0"), False
+)
 
 
-def read_xml(text: str, label: str) -> Draft:
+def _read(source: GraphFile) -> GraphDraft:
+    source.check_links("<edge ")
+    text, label = source.text, source.label
     # The text is decoded already, and a bare DOCTYPE would make expat skip unknown entities in silence.
     for pattern in (_PROLOGUE, _PLAIN_DOCTYPE):
         text = pattern.sub(lambda match: "\n" * match[0].count("\n"), text, count=1)
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    reader = _Reader(Collector(label), parser)
+    reader = _XmlParser(Collector(label), parser)
     parser.StartElementHandler = reader.start
     parser.EndElementHandler = reader.end
     parser.StartDoctypeDeclHandler = reader.refuse_doctype
@@ -39,22 +46,22 @@ def read_xml(text: str, label: str) -> Draft:
 
 
 @dataclass
-class _Node:
+class _OpenNode:
     number: int
     labels: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
-class _Reader:
+class _XmlParser:
     found: Collector
     parser: expat.XMLParserType
     path: list[str] = field(default_factory=list)
-    open_nodes: list[_Node | None] = field(default_factory=list)
+    open_nodes: list[_OpenNode | None] = field(default_factory=list)
     keys: dict[str, str] = field(default_factory=dict)
     """GraphML's attribute names by key."""
     graphs: int = 0
     capture: tuple[str, int, list[str]] | None = None
-    """The label being read: its place, its depth and its text so far."""
+    """The label or weight being read: its place, its depth and its text so far."""
 
     def where(self) -> str:
         return self.found.where(self.parser.CurrentLineNumber)
@@ -81,21 +88,14 @@ class _Reader:
             self._start_node(attributes, parent)
         elif tag == "data":
             meaning = self.keys.get(attributes.get("key", ""), attributes.get("key", "").lower())
-            self.found.weighted |= parent == "edge" and meaning == "weight"
-            if parent == "node" and meaning in _LABEL_PLACES:
-                self._start_label(meaning)
+            if (parent == "node" and meaning in _LABEL_PLACES) or (parent, meaning) == ("edge", "weight"):
+                self._start_capture(meaning)
         elif tag == "NodeLabel" and self.open_nodes:
-            self._start_label(tag)
+            self._start_capture(tag)
         elif tag == "key" and "attr.name" in attributes:
             self.keys[attributes.get("id", "")] = attributes["attr.name"].lower()
         elif tag == "graph":
-            self.graphs += len(self.path) == 2
-            if self.graphs > 1:
-                raise InputError(f"{self.where()}: a second graph begins. Keep one graph per file.")
-            self.found.directed |= "directed" in (
-                attributes.get("edgedefault"),
-                attributes.get("defaultedgetype"),
-            )
+            self._start_graph(attributes)
         elif tag == "hyperedge":
             raise InputError(
                 f"{self.where()}: a hyperedge is not a link. Replace it with edges between pairs."
@@ -105,28 +105,47 @@ class _Reader:
         if self.capture and self.capture[1] == len(self.path):
             place, _depth, pieces = self.capture
             self.capture = self.parser.CharacterDataHandler = None
-            if (node := self.open_nodes[-1]) and (text := tidy_name("".join(pieces))):
+            text = tidy_name("".join(pieces))
+            if place == "weight":
+                self.found.weigh(text)
+            elif text and (node := self.open_nodes[-1]):
                 node.labels.setdefault(place, text)
         if self.path.pop() == "node" and (node := self.open_nodes.pop()) and node.labels:
             best = next(node.labels[place] for place in _LABEL_PLACES if place in node.labels)
             self.found.relabel(node.number, best, self.parser.CurrentLineNumber)
 
+    def _start_graph(self, attributes: dict[str, str]) -> None:
+        self.graphs += len(self.path) == 2
+        if self.graphs > 1:
+            raise InputError(f"{self.where()}: a second graph begins. Keep one graph per file.")
+        if len(self.path) == 2:
+            # Only GEXF has a default.
+            said = attributes.get("edgedefault") or attributes.get("defaultedgetype", "")
+            self.found.directed = _DIRECTED.get(said, False if self.path[0] == "gexf" else None)
+        elif self.open_nodes and (node := self.open_nodes[-1]):
+            self.found.groups.add(node.number)
+
     def _start_node(self, attributes: dict[str, str], parent: str) -> None:
         node = None
         if parent in ("graph", "nodes"):
             identifier, line = tidy_name(attributes.get("id", "")), self.parser.CurrentLineNumber
-            node = _Node(self.found.declare(identifier, attributes.get("label", ""), line))
+            node = _OpenNode(self.found.declare(identifier, attributes.get("label", ""), line))
+            if "yfiles.foldertype" in attributes:
+                self.found.groups.add(node.number)
         self.open_nodes.append(node)
 
     def _start_edge(self, attributes: dict[str, str]) -> None:
         if "source" not in attributes or "target" not in attributes:
             raise InputError(f"{self.where()}: this edge lacks a source or a target. Give it both.")
         source, target = tidy_name(attributes["source"]), tidy_name(attributes["target"])
-        self.found.link(source, target, self.parser.CurrentLineNumber)
-        self.found.weighted |= "weight" in attributes
-        self.found.directed |= attributes.get("directed") == "true" or attributes.get("type") == "directed"
+        directed = _DIRECTED.get(attributes.get("directed") or attributes.get("type", ""))
+        self.found.link(source, target, self.parser.CurrentLineNumber, directed)
+        self.found.weigh(attributes.get("weight"))
 
-    def _start_label(self, place: str) -> None:
+    def _start_capture(self, place: str) -> None:
         if self.capture is None:
             self.capture = (place, len(self.path), [])
             self.parser.CharacterDataHandler = self.capture[2].append
+
+
+FORMAT = GraphFormat(_read, lambda source: source.shows(_START), ("graphml", "gexf"), (".graphml", ".gexf"))

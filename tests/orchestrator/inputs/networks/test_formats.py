@@ -11,7 +11,7 @@ import scipy.io
 
 from orchestrator.inputs import load_network
 from orchestrator.wording.errors import InputError
-from tests.orchestrator.inputs.comparing import links, links_in, links_of
+from tests.orchestrator.inputs.networks.comparing import links, links_in, links_of
 
 NAMES = ["Zoë", "New York", "#tag", "a&b<c>", "O'Neil", "007", "東京", "x,y;z"]
 GRAPH = nx.relabel_nodes(nx.wheel_graph(len(NAMES)), dict(enumerate(NAMES)))
@@ -175,8 +175,7 @@ def test_loose_forms(text, expected, saved):
         ('{"links": [{"source": null, "target": 2}]}', "link 1.*null"),
         ('{"links": [["\\ud800", "b"]]}', "not valid Unicode"),
         ('{"a": 1}', "not node-link"),
-        ("graph {\na -- b\n}", "DOT"),
-        ("c x\np edge 3 2\ne 1 2\ne 2 3\n", "DIMACS"),
+        ("dl n=3\ndata:\n0 1 0", "UCINET"),
     ],
 )
 def test_refusals(text, message, saved):
