@@ -13,7 +13,7 @@ from orchestrator.engines.simulator import Simulation
 from orchestrator.runfolder import RunFolder, is_run_folder, open_run, prepare_again
 from orchestrator.runs import outcome
 from orchestrator.runs.job import Job, prepare
-from orchestrator.runs.keywords import RunKeywords, WeightsKeywords
+from orchestrator.runs.keywords import RunKeywords, WeightsKeywords, listing_keywords
 from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.observer import Observer
 from orchestrator.runs.result import Result
@@ -24,6 +24,7 @@ _T = TypeVar("_T")
 _Ledger = TypeVar("_Ledger", bound=Ledger)
 
 
+@listing_keywords
 def run(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Result:
     """Average `values` over `graph`, with one process for each node.
 
@@ -35,11 +36,13 @@ def run(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Resul
     return execute(*request(graph, values, options, averaging=True))
 
 
+@listing_keywords
 async def run_async(graph: Any, values: Any = None, **options: Unpack[RunKeywords]) -> Result:
     """`run` for asyncio programs. Cancelling it ends the cluster."""
     return await execute_async(*await asyncio.to_thread(request, graph, values, options, averaging=True))
 
 
+@listing_keywords
 def weights(graph: Any, **options: Unpack[WeightsKeywords]) -> Result:
     """Let the nodes only select their link weights. `result.matrix()` gives W."""
     return execute(*request(graph, None, options, averaging=False))

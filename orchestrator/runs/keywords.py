@@ -3,15 +3,17 @@
 A new field of Settings needs one line here, with the types that a caller may give.
 """
 
+import inspect
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, TypedDict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, TypedDict, TypeVar, get_args
 
 from node_agent.core.rules import Detect, Guard, Init, Method, Schedule
 from orchestrator.runs.faults import Fault
 from orchestrator.runs.observer import Observer
 
 _Path = str | os.PathLike[str]
+_Call = TypeVar("_Call", bound=Callable[..., Any])
 _Columns = str | Sequence[str | int]
 
 
@@ -81,3 +83,13 @@ class RunKeywords(WeightsKeywords, total=False):
     schedule: Schedule
     accelerate: bool
     tolerance: float
+
+
+def listing_keywords(call: _Call) -> _Call:
+    """Spell out `**options: Unpack[...]` in the signature, which is what notebooks and `help` read."""
+    signature = inspect.signature(call)
+    *own, options = signature.parameters.values()
+    (typed,) = get_args(options.annotation)
+    keywords = [inspect.Parameter(name, options.KEYWORD_ONLY, default=...) for name in typed.__annotations__]
+    call.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    return call

@@ -1,5 +1,6 @@
 """The typed keywords are the options, and a type checker holds a caller to them."""
 
+import inspect
 import re
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 
 from orchestrator.cli.commands import load_command
 from orchestrator.runs.keywords import RunKeywords, WeightsKeywords
-from schatten import Settings
+from schatten import Settings, run, run_async, weights
 
 OF_THE_CALL = {"out", "overwrite", "trace", "observers"}
 PROGRAM = """
@@ -47,6 +48,12 @@ def test_run_has_a_typed_keyword_for_each_setting():
 def test_weights_has_the_settings_that_its_command_has():
     options = {each.name for each in load_command("weights").params} & set(Settings.model_fields)
     assert set(get_type_hints(WeightsKeywords)) - OF_THE_CALL == options
+
+
+def test_a_notebook_finds_the_keywords_in_the_signature():
+    for call in (run, run_async):
+        assert set(inspect.signature(call).parameters) == {"graph", "values", *get_type_hints(RunKeywords)}
+    assert set(inspect.signature(weights).parameters) == {"graph", *get_type_hints(WeightsKeywords)}
 
 
 def test_a_keyword_allows_the_same_words_and_plain_types_as_its_setting():
