@@ -5,9 +5,10 @@ folders and node configs.
 """
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Final, Literal
+from typing import TYPE_CHECKING, Any, Final, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -22,6 +23,7 @@ Guard = Literal["floor", "project", "parallel", "none"]
 Schedule = Literal["joint", "sequential"]
 Detect = Literal["echo", "signed", "off"]
 
+STATISTICS: Final = ("mean", "sum", "min", "max", "median")
 SURVEY_SIZE_MAX: Final = 4096
 RUN_WEIGHT_TOLERANCE: Final = 0.02
 WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
@@ -77,6 +79,37 @@ class AveragingOptions(Options):
     tolerance: float = Field(
         default=1e-6, gt=0, description="The largest error, as a fraction of the values' range."
     )
+    statistic: str = Field(
+        default="mean", description=f"What to compute: {', '.join(STATISTICS)} or trimmed-mean:F."
+    )
+    range: tuple[float, float] | None = Field(
+        default=None,
+        description="LOW:HIGH: what a starting value may be. One's own outside it is missing, and a neighbour"
+        " that starts outside it is excluded.",
+    )
+
+    @field_validator("statistic")
+    @classmethod
+    def _one_spelling(cls, statistic: str) -> str:
+        return spelt_statistic(statistic)
+
+    @field_validator("range", mode="before")
+    @classmethod
+    def _ends(cls, given: Any) -> tuple[float, float] | None:
+        if given is None:
+            return None
+        try:
+            low, high = given.split(":") if isinstance(given, str) else given
+            ends = (
+                float(-math.inf if low in ("", None) else low),
+                float(math.inf if high in ("", None) else high),
+            )
+        except (TypeError, ValueError):
+            ends = math.nan, math.nan
+        if not ends[0] <= ends[1]:
+            raise ValueError("write LOW:HIGH with LOW at most HIGH, as in -40:85 or 0:")
+        # JSON has no infinity, and no value lies beyond the largest float.
+        return max(ends[0], -sys.float_info.max), min(ends[1], sys.float_info.max)
 
 
 class SharedRules(AveragingOptions, WeightOptions):
@@ -143,6 +176,24 @@ class Keyring:
     """The public keys of all nodes within two links."""
     context: bytes
     """Names the run, so that a signature from another one is worthless."""
+
+
+def spelt_statistic(statistic: str) -> str:
+    """The one spelling of a statistic. Raises ValueError if there is no such."""
+    return statistic if statistic in STATISTICS else f"trimmed-mean:{trimmed_share(statistic)!r}"
+
+
+def trimmed_share(statistic: str) -> float:
+    name, _, number = statistic.partition(":")
+    if name != "trimmed-mean":
+        raise ValueError(f"the statistic is {', '.join(STATISTICS)} or trimmed-mean:F")
+    try:
+        share = float(number)
+    except ValueError:
+        share = math.nan
+    if not 0 <= share < 0.5:
+        raise ValueError("write trimmed-mean:F, where F is the share to cut at each end, from 0 to below 0.5")
+    return abs(share)
 
 
 def _harmonic(step: str) -> tuple[float, float] | None:

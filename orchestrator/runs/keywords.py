@@ -83,6 +83,8 @@ class RunKeywords(WeightsKeywords, total=False):
     schedule: Schedule
     accelerate: bool
     tolerance: float
+    statistic: str
+    range: str | tuple[float | None, float | None] | None
 
 
 def listing_keywords(call: _Call) -> _Call:

@@ -12,6 +12,7 @@ from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.text.decoding import decode
 from orchestrator.inputs.text.files import File, read_file
 from orchestrator.inputs.text.json_text import looks_like_json
+from orchestrator.inputs.text.npy import NPY_MARK
 from orchestrator.inputs.text.numerals import chosen_mark
 from orchestrator.inputs.text.parquet import is_parquet, read_parquet
 from orchestrator.inputs.text.records import record_table
@@ -123,7 +124,7 @@ def _from_file(file: File, network: Network, options: ValueOptions) -> Loaded:
         return replace(loaded, notes=notes + loaded.notes)
     if is_parquet(file):
         return from_table(read_parquet(file), names, replace(options, header=True))
-    if file.data.startswith(b"\x93NUMPY"):
+    if file.data.startswith(NPY_MARK):
         counting = network.names == tuple(map(str, range(network.size)))
         notes = [] if counting else [order_note(file.label, network)]
         return pick_components(replace(from_npy(file, network, options), notes=notes), options)

@@ -1,6 +1,5 @@
 """Values that are numbers already: mappings, arrays and .npy files."""
 
-import io
 import math
 import numbers
 from collections.abc import Callable, Iterable
@@ -15,11 +14,12 @@ from numpy.typing import NDArray
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.text.files import File
+from orchestrator.inputs.text.npy import view_npy
 from orchestrator.inputs.text.tables import find_columns
 from orchestrator.inputs.values.options import ValueOptions
 from orchestrator.inputs.values.roster import SAY_SKIP, Loaded, Names, Roster
 from orchestrator.wording.errors import InputError
-from orchestrator.wording.phrases import printable, quoted
+from orchestrator.wording.phrases import quoted
 
 
 def from_pairs(
@@ -68,31 +68,16 @@ def from_sequence(source: Any, network: Network, label: str, options: ValueOptio
 
 
 def from_npy(file: File, network: Network, options: ValueOptions) -> Loaded:
-    """Only the header is parsed; the numbers are viewed in place, so nothing can be unpickled."""
-    stream = io.BytesIO(file.data)
-    try:
-        first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-        )
-        shape, by_column, kind = read_header(stream)
-    except Exception as error:  # The header is Python source, and fails in as many ways.
+    array = view_npy(file.data, file.label)
+    if array.dtype.kind not in "biuf":
         raise InputError(
-            f"{file.label} is not a valid .npy file ({printable(error)[:200]}). Save it again."
-        ) from None
-    if kind.kind not in "biuf":
-        raise InputError(
-            f"{file.label} holds {quoted(kind)} data, not real numbers; objects are never unpickled. "
+            f"{file.label} holds {quoted(array.dtype)} data, not real numbers. "
             "Save it with numpy.save(path, array.astype(float))."
         )
-    if not 1 <= len(shape) <= 2 or min(shape) < 1:
-        raise InputError(f"{file.label} has the shape {quoted(shape)}. Save one number or one row per node.")
-    limits.check_numbers(file.label, math.prod(shape))
-    if math.prod(shape) * kind.itemsize != len(file.data) - stream.tell():
-        raise InputError(f"{file.label} is cut short, or holds more than one array. Save it again.")
-    array = np.frombuffer(file.data, kind, offset=stream.tell()).reshape(
-        shape, order="F" if by_column else "C"
-    )
+    if not 1 <= array.ndim <= 2 or not array.size:
+        raise InputError(
+            f"{file.label} has the shape {quoted(array.shape)}. Save one number or one row per node."
+        )
     return from_sequence(array, network, file.label, options)
 
 

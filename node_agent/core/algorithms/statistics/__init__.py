@@ -1,0 +1,34 @@
+"""Statistics of the nodes' values. Each is a plan of passes, which any averaging algorithm can run."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Final
+
+import numpy as np
+
+from node_agent.core.algorithms.statistics.extreme import extreme
+from node_agent.core.algorithms.statistics.mean import mean
+from node_agent.core.algorithms.statistics.median import median
+from node_agent.core.algorithms.statistics.passes import Aggregate, Plan
+from node_agent.core.algorithms.statistics.total import total
+from node_agent.core.algorithms.statistics.trimmed_mean import trimmed_mean
+from node_agent.core.rules import trimmed_share
+
+_Planner = Callable[[int, float], Plan[Aggregate]]
+_PLANNERS: Final[dict[str, _Planner]] = {
+    "mean": mean,
+    "sum": total,
+    "min": partial(extreme, largest=False),
+    "max": partial(extreme, largest=True),
+    "median": median,
+}
+
+
+def plan(statistic: str, width: int, tolerance: float) -> Plan[Aggregate]:
+    """Only the mean takes weights. For the others, every node's must be 1."""
+    planner = _PLANNERS.get(statistic) or partial(trimmed_mean, share=trimmed_share(statistic))
+    found = yield from planner(width, tolerance)
+    if width or not isinstance(found.value, np.ndarray):
+        return found
+    value, low, high = (float(np.asarray(each)[0]) for each in (found.value, found.low, found.high))
+    return Aggregate(value, low, high, found.count)
