@@ -49,12 +49,17 @@ def _read(file: File) -> tuple[list[str], list[list[Any]]]:
     leaves = [metadata.schema.column(place) for place in range(metadata.num_columns)]
     limits.check_nesting(file.label, max((leaf.max_definition_level for leaf in leaves), default=0))
     groups = [metadata.row_group(place) for place in range(metadata.num_row_groups)]
-    chunks = [group.column(place) for group in groups for place in range(len(leaves))]
-    limits.check_numbers(file.label, sum(chunk.num_values for chunk in chunks))
-    check_unpacked_size(file.label, sum(chunk.total_uncompressed_size for chunk in chunks))
+    limits.check_numbers(file.label, sum(group.num_rows for group in groups) * len(leaves))
+    check_unpacked_size(file.label, sum(group.total_byte_size for group in groups))
     # Text that repeats stays in its dictionary: written out, a few bytes could fill the memory.
     texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
     reader = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(file.data), read_dictionary=texts)
+    # A damaged column makes the scan raise, whereas asking for its metadata would abort the process.
+    reader.scan_contents()
+    lists = [place for place, leaf in enumerate(leaves) if leaf.max_repetition_level]
+    limits.check_numbers(
+        file.label, sum(group.column(place).num_values for group in groups for place in lists)
+    )
     batches, size = [], 0
     for batch in reader.iter_batches(_BATCH_ROWS, use_threads=False):
         batch.validate(full=True)

@@ -56,6 +56,19 @@ def test_a_damaged_file(saved):
             load_values(saved(content), NAMED)
 
 
+@pytest.mark.slow
+def test_no_damaged_byte_does_more_than_raise(saved):
+    whole = parquet({"node": NAMES, "v": [[1.5, 2]] * 3, "t": NUMBERS}, store_schema=False)
+    refused = 0
+    for place in range(len(whole)):
+        for byte in (0, 14, 255):
+            try:
+                load_values(saved(whole[:place] + bytes([byte]) + whole[place + 1 :]), NAMED)
+            except InputError:
+                refused += 1
+    assert refused > len(whole) / 2
+
+
 def test_limits(saved, monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES_MAX", 2**20)
     monkeypatch.setattr(limits, "NUMBERS_MAX", 10_000)
@@ -64,6 +77,7 @@ def test_limits(saved, monkeypatch):
         deep = {"a": deep}
     for columns, message in [
         ({"t": np.zeros(10_001)}, "more numbers"),
+        ({"t": [np.zeros(10_001)]}, "more numbers"),
         ({"t": ["x" * 2**21]}, "unpacks to more"),
         ({"t": ["x" * 2**10] * 2**11}, "unpacks to more"),
         ({"t": [["x" * 2**10] * 2**11]}, "unpacks to more"),
