@@ -11,7 +11,9 @@ from typing import Final, Literal
 
 Terms = Literal["shell", "python", "scenario"]
 
-FLAGS: Final = frozenset({"accelerate", "graph_header", "header", "largest_component", "overwrite"})
+FLAGS: Final = frozenset(
+    {"accelerate", "directed", "graph_header", "header", "largest_component", "overwrite"}
+)
 """The options that take no value."""
 CHOICES: Final = frozenset(
     {

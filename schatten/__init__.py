@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from node_agent import connect_blocking as connect_blocking
     from node_agent.faults import Behaviour as Behaviour
     from node_agent.faults import Draft as Draft
+    from node_agent.programs.calls import CallError as CallError
+    from node_agent.programs.node import AsyncNode as AsyncNode
+    from node_agent.programs.node import BlockingNode as BlockingNode
     from orchestrator import ClusterError as ClusterError
     from orchestrator import Fault as Fault
     from orchestrator import InputError as InputError
@@ -30,6 +33,9 @@ if TYPE_CHECKING:
     from orchestrator.inputs import load_network as load_network
     from orchestrator.inputs import load_values as load_values
     from orchestrator.inputs.networks.network import Network as Network
+    from orchestrator.programs.launching import launch as launch
+    from orchestrator.programs.result import ProgramResult as ProgramResult
+    from orchestrator.programs.result import Series as Series
     from orchestrator.report import write_report as write_report
     from orchestrator.runs.job import Job as Job
     from orchestrator.runs.observer import Progress as Progress
@@ -40,5 +46,7 @@ if TYPE_CHECKING:
     from orchestrator.runs.result import Seconds as Seconds
     from orchestrator.runs.result import Trace as Trace
     from orchestrator.runs.result import Verdict as Verdict
+    from schatten import algorithms as algorithms
+    from schatten import torch as torch
 else:
     __getattr__, __dir__ = lazily(__name__)

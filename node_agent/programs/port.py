@@ -13,6 +13,9 @@ FRAMES_AHEAD_MAX: Final = 16
 class Port(Protocol):
     """One thread at a time uses it: the program's."""
 
+    round: int
+    """The program's round. It is set from outside, for reports of whom the node waits for."""
+
     def send(self, neighbours: Collection[int], frame: bytes) -> None:
         """Never waits."""
 

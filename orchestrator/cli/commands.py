@@ -14,6 +14,7 @@ from orchestrator.wording.errors import InputError
 MODULES: Final = {
     "run": "run",
     "weights": "run",
+    "launch": "launch",
     "compare": "compare",
     "report": "report",
     "experiment": "experiment",

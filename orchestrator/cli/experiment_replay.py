@@ -6,13 +6,12 @@ import sys
 from pathlib import Path
 
 from node_agent.terms import option_name
-from orchestrator.api import execute
 from orchestrator.cli import summary, terminal
 from orchestrator.cli.live import Live
 from orchestrator.experiments import measures
 from orchestrator.experiments.folder import read_records
 from orchestrator.experiments.scenario import Scenario
-from orchestrator.experiments.trial import Sources, Trial, job_of
+from orchestrator.experiments.trial import Sources, Trial, execute, job_of
 from orchestrator.runs.job import Job
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
@@ -35,20 +34,24 @@ def replay_run(scenario: Scenario, number: int, folder: Path | None, as_json: bo
     else:
         summary.show(job, result)
     if recorded is None:
-        return result.status == "converged"
+        return result.status in ("converged", "finished")
     replayed = measures.of_result(number, job, result)
     differences = measures.differences(recorded, replayed)
     for name in differences:
-        live.note(f"differs from its row: {name} was {recorded[name]}, and is now {replayed[name]}")
+        live.note(f"differs from its row: {name} was {recorded.get(name)}, and is now {replayed.get(name)}")
     if not differences:
         live.note(f"the same as its row in {folder}")
     return not differences
 
 
 def _command(trial: Trial, job: Job, sources: Sources) -> str:
-    """The `schatten run` that does the same."""
+    """The `schatten run` or `schatten launch` that does the same."""
     graph = str(sources.find(trial.graph))
-    words = ["schatten", "run", f"./{graph}" if graph.startswith("-") else graph]
+    words = [
+        "schatten",
+        "launch" if trial.launch else "run",
+        f"./{graph}" if graph.startswith("-") else graph,
+    ]
     words += [word for name in trial.values for word in ("--values", str(sources.find(name)))]
     for name, value in job.settings:
         flag, field = option_name(name), Settings.model_fields[name]
@@ -60,4 +63,9 @@ def _command(trial: Trial, job: Job, sources: Sources) -> str:
             words += [word for each in value for word in (flag, str(each))]
         else:
             words += [flag, ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+    if launch := trial.launch:
+        words += [
+            word for name, each in launch.parameters.items() for word in ("--parameter", f"{name}={each!r}")
+        ]
+        words += [*["--directed"] * launch.directed, "--", sources.program(launch)]
     return shlex.join(words)

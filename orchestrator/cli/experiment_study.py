@@ -8,6 +8,7 @@ from typing import Final
 import typer
 from rich import progress as bars
 from rich.table import Table
+from rich.text import Text
 
 from orchestrator.cli import terminal
 from orchestrator.experiments.folder import FOLDER_FORMAT
@@ -15,12 +16,13 @@ from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.study import Options, StudyObserver, StudyResult, run_study
 from orchestrator.experiments.sweep import as_word
-from orchestrator.experiments.tables import status_column
+from orchestrator.experiments.tables import recorded_in, status_column
 from orchestrator.runs.result import plain
 from orchestrator.wording.phrases import counted
 
 _POINTS_SHOWN: Final = 40
 _FAILURES_SHOWN: Final = 5
+_RECORDED_SHOWN: Final = 6
 _HEADINGS: Final = {
     "detection_rate": "detection\nrate",
     "false_accusations": "false\naccusations",
@@ -111,12 +113,14 @@ def _show(scenario: Scenario, report: StudyResult, file: Path) -> None:
     names = [axis.name for axis in scenario.sweep.axes]
     for name in (*names, "outcome"):
         table.add_column(terminal.text(name))
-    for heading in _HEADINGS.values():
-        table.add_column(heading, justify="right")
+    recorded = recorded_in(scenario, report.summary[0])[:_RECORDED_SHOWN]
+    headings = {name: name for name in (*recorded, "rounds")} if recorded else _HEADINGS
+    for heading in headings.values():
+        table.add_column(Text("\n").join(map(terminal.text, heading.split("\n"))), justify="right")
     for row in report.summary[:_POINTS_SHOWN]:
         counts = {status: row[status_column(status)] for status in STATUSES}
         outcome = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-        cells = [*(as_word(row[name]) for name in names), outcome, *(_rounded(row[key]) for key in _HEADINGS)]
+        cells = [*(as_word(row[name]) for name in names), outcome, *(_rounded(row[key]) for key in headings)]
         table.add_row(*map(terminal.text, cells))
     # A narrow terminal would otherwise cut the numbers short.
     console.width = 1000

@@ -47,7 +47,7 @@ class Simulation:
             raise InputError(
                 f"This simulation needs about {needed / 2**30:.1f} GiB of memory, more than is free."
             )
-        keyrings = _keyrings(job)
+        keyrings = keyrings_for(job)
         self.conducts: list[Conduct] = [
             # A behaviour keeps state, and a job may be run more than once.
             replace(briefing_for(job, node), faults=copy.deepcopy(job.planned(node))).conduct(keyring)
@@ -133,7 +133,7 @@ def _as_received(said: Round | bytes | None, round_: int) -> Round | Malformed |
     return message if isinstance(message, Round) and message.story.round == round_ else None
 
 
-def _keyrings(job: Job) -> list[Keyring | None]:
+def keyrings_for(job: Job) -> list[Keyring | None]:
     nodes = range(job.network.size)
     if job.rules.detect != "signed":
         return [None for _ in nodes]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Final
 
 from orchestrator.experiments.document import Mistake, Place, check_keys, spelt
-from orchestrator.experiments.measures import MEASURES, STATUSES, Record
+from orchestrator.experiments.measures import MEASURES, RECORDED, STATUSES, Record
 from orchestrator.experiments.sweep import Label, Sweep, as_word, as_words
 from orchestrator.wording.phrases import counted, listed, suggestion
 
@@ -53,7 +53,7 @@ class Expectation:
             return Outcome(str(self), False, f"{counted(len(failed), 'run')} failed", failed)
         groups: dict[int, list[Record]] = defaultdict(list)
         for row in chosen:
-            if row[self.column] is not None:
+            if row.get(self.column) is not None:
                 groups[row["point" if self.of_mean else "run"]].append(row)
         if not groups:
             return Outcome(str(self), False, "no run has this measure", [])
@@ -73,16 +73,20 @@ class Expectation:
         return value in self.statuses if self.statuses else bool(self.low <= value <= self.high)
 
 
-def read_expectations(given: Any, sweep: Sweep) -> tuple[Expectation, ...]:
+def read_expectations(given: Any, sweep: Sweep, launched: bool = False) -> tuple[Expectation, ...]:
     if isinstance(given, dict):
-        return tuple(_read_table(given, ("expect",), sweep))
+        return tuple(_read_table(given, ("expect",), sweep, launched))
     if not (isinstance(given, list) and all(isinstance(each, dict) for each in given)):
         raise Mistake(("expect",), "write each expectation as an [[expect]] table.")
-    return tuple(each for at, table in enumerate(given) for each in _read_table(table, ("expect", at), sweep))
+    return tuple(
+        each for at, table in enumerate(given) for each in _read_table(table, ("expect", at), sweep, launched)
+    )
 
 
-def _read_table(table: dict[str, Any], place: Place, sweep: Sweep) -> Iterator[Expectation]:
-    check_keys(table, ("where", "status", *MEASURES), place, " Settings go above the first table.")
+def _read_table(table: dict[str, Any], place: Place, sweep: Sweep, launched: bool) -> Iterator[Expectation]:
+    # What a program records is known only once it has run.
+    recorded = [key for key in table if launched and key.startswith(RECORDED)]
+    check_keys(table, ("where", "status", *MEASURES, *recorded), place, " Settings go above the first table.")
     where = _read_where(table.get("where", {}), (*place, "where"), sweep)
     if not table.keys() - {"where"}:
         raise Mistake(place, "this expects nothing. Add a line such as false_accusations = 0.")

@@ -4,7 +4,7 @@ import math
 import textwrap
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Final
 
@@ -17,7 +17,7 @@ from orchestrator.experiments.folder import replacing
 from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.sweep import Axis, as_word, as_words
-from orchestrator.experiments.tables import status_column
+from orchestrator.experiments.tables import recorded_in, status_column
 from orchestrator.reproduce.figures import legend, panels
 from orchestrator.wording.phrases import printable
 
@@ -27,7 +27,7 @@ _BARS_MAX: Final = 60
 _DRAWN_MAX: Final = 1e100
 _COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS: Final = "os^DvPX*"
-_STATUS_COLOURS: Final = ("#009E73", "#56B4E9", "#D55E00", "#E69F00", "#000000")
+_STATUS_COLOURS: Final = ("#009E73", "#56B4E9", "#D55E00", "#E69F00", "#000000", "#0072B2")
 _PANELS: Final = {
     "detection_rate": "detection rate",
     "false_accusations": "false accusations per run",
@@ -52,11 +52,13 @@ def draw(scenario: Scenario, summary: Sequence[Record], folder: Path) -> tuple[l
     pages = [series[at : at + size] for at in range(0, len(series), size)]
     title = textwrap.fill(_short(scenario.title, 200), 85)
     files, notes = [], []
+    recorded = {name: _short(name.replace("_", " ", 1), 40) for name in recorded_in(scenario, summary[0])}
+    shown = dict([*recorded.items(), *list(_PANELS.items())[-2:]][: len(_PANELS)]) if recorded else _PANELS
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for number, page in enumerate(pages[:PAGES_MAX], 1):
             name = "measures" if number == 1 else f"measures-{number}"
-            files += _save(_measures(title, scenario.repeats, x, page), folder / name)
+            files += _save(_measures(title, scenario.repeats, x, page, shown), folder / name)
         files += _save(_outcomes(title, scenario, summary[:_BARS_MAX]), folder / "outcomes")
     if len(pages) > PAGES_MAX:
         notes.append(
@@ -86,10 +88,10 @@ def _short(text: str, length: int) -> str:
     return text.replace("$", r"\$")
 
 
-def _measures(title: str, repeats: int, x: Axis, page: Sequence[_Series]) -> Figure:
+def _measures(title: str, repeats: int, x: Axis, page: Sequence[_Series], shown: Mapping[str, str]) -> Figure:
     about = f"means of {repeats:,} runs a point, with 95% intervals" if repeats > 1 else "one run a point"
-    figure, all_axes = panels(f"{title}\n{about}", 3, 2)
-    for axes, (measure, heading) in zip(all_axes, _PANELS.items(), strict=True):
+    figure, all_axes = panels(f"{title}\n{about}", len(shown) // 2, 2)
+    for axes, (measure, heading) in zip(all_axes, shown.items(), strict=True):
         axes.set_title(heading, fontsize=10, loc="left")
         for at, series in enumerate(page):
             _plot(axes, x, series, measure, at, len(page))
@@ -107,7 +109,7 @@ def _plot(axes: Axes, x: Axis, series: _Series, measure: str, at: int, count: in
     places = x.values if numeric else range(len(rows))
     points = []
     for place, row in zip(places, rows, strict=True):
-        drawn = row[measure] is not None and row[measure] < _DRAWN_MAX
+        drawn = row[measure] is not None and abs(row[measure]) < _DRAWN_MAX
         mean = row[measure] if drawn else math.nan
         low, high = (mean if row[end] is None else row[end] for end in (f"{measure}_low", f"{measure}_high"))
         points.append((place, mean, max(mean - low, 0), max(high - mean, 0)))
@@ -155,7 +157,7 @@ def _mark_x(axes: Axes, x: Axis) -> None:
 
 def _scale_y(axes: Axes, measure: str, rows: Sequence[Record]) -> None:
     known = [row[measure] for row in rows if row[measure] is not None]
-    means = [mean for mean in known if mean < _DRAWN_MAX]
+    means = [mean for mean in known if abs(mean) < _DRAWN_MAX]
     if len(means) < len(known):
         axes.set_title(f"{len(known) - len(means)} off the scale", fontsize=9, loc="right", color="#D55E00")
     if not known:
@@ -163,7 +165,7 @@ def _scale_y(axes: Axes, measure: str, rows: Sequence[Record]) -> None:
     if means and 0 < 1000 * min(means) < max(means):
         axes.set_yscale("log")
         axes.set_ylim(min(means) / 10, max(means) * 10)
-    else:
+    elif min(means, default=0) >= 0:
         highs = [row[f"{measure}_high"] or row[measure] or 0 for row in rows]
         top = 1 if measure == "detection_rate" else max((h for h in highs if h < _DRAWN_MAX), default=0) or 1
         axes.set_ylim(-0.05 * top, 1.05 * top)
@@ -175,7 +177,8 @@ def _outcomes(title: str, scenario: Scenario, rows: Sequence[Record]) -> Figure:
     places, left = range(len(rows)), [0] * len(rows)
     for status, colour in zip(STATUSES, _STATUS_COLOURS, strict=True):
         counts = [row[status_column(status)] for row in rows]
-        axes.barh(places, counts, left=left, color=colour, label=status)
+        if any(counts):
+            axes.barh(places, counts, left=left, color=colour, label=status)
         left = [a + b for a, b in zip(left, counts, strict=True)]
     names = [axis.name for axis in scenario.sweep.axes]
     labels = [_short(", ".join(as_word(row[name]) for name in names), 50) for row in rows]

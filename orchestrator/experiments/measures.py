@@ -2,18 +2,21 @@
 
 import math
 import statistics
+from collections.abc import Iterable
 from typing import Any, Final
 
 import numpy as np
 
+from orchestrator.programs.result import ProgramResult
 from orchestrator.runs.job import Job
 from orchestrator.runs.result import Result, Verdict
 from orchestrator.runs.verdict import worst_errors
+from orchestrator.wording.phrases import quoted
 
 Record = dict[str, Any]
-"""`run` and the COLUMNS. None where a measure does not apply."""
+"""`run` and the COLUMNS. None where a measure does not apply. Of a program, also "recorded": more columns."""
 
-STATUSES: Final = ("converged", "partitioned", "diverged", "max-rounds", "failed")
+STATUSES: Final = ("converged", "partitioned", "diverged", "max-rounds", "failed", "finished")
 MEASURES: Final = (
     "nodes",
     "links",
@@ -35,6 +38,12 @@ MEASURES: Final = (
     "seconds",
 )
 COLUMNS: Final = ("injected", "status", "reason", *MEASURES)
+RECORDED: Final = ("last_", "spread_")
+"""Before each name that a program records: the mean of the honest nodes' last samples, and their range."""
+
+
+def recorded_columns(rows: Iterable[Record]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row.get("recorded", ())))
 
 
 def of_failure(number: int, reason: str, job: Job | None = None) -> Record:
@@ -42,34 +51,61 @@ def of_failure(number: int, reason: str, job: Job | None = None) -> Record:
 
 
 def of_result(number: int, job: Job, result: Result) -> Record:
+    common = _blank(number, job) | {
+        "status": result.status,
+        "reason": result.reason,
+        "excluded": len(result.excluded),
+        "rounds": result.rounds,
+        "messages": result.messages,
+        "seconds": round(result.seconds.startup + result.seconds.rounds, 4),
+    }
+    if isinstance(result, ProgramResult):
+        return common | _of_program(job, result)
     verdict = result.verdict or _verdict_without_faults(job, result)
     delays = [each.rounds for each in verdict.caught]
     due = len(verdict.caught) + len(verdict.missed)
-    return _blank(number, job) | {
-        "status": result.status,
-        "reason": result.reason,
+    return common | {
         "caught": len(verdict.caught),
         "missed": len(verdict.missed),
         "harmless": len(verdict.harmless),
         "never_fired": len(verdict.never_fired),
-        "excluded": len(result.excluded),
         "detection_rate": len(verdict.caught) / due if due else None,
         "false_accusations": len(verdict.falsely_accused),
         "rounds_to_detection": statistics.fmean(delays) if delays else None,
         "rounds_to_detection_max": max(delays, default=None),
         "error": _distance(verdict.error),
         "relative_error": _distance(verdict.relative_error),
-        "rounds": result.rounds,
-        "messages": result.messages,
         "mu": _distance(result.mu),
         "mean": None if result.mean is None else float(np.ravel(result.mean)[0]),
-        "seconds": round(result.seconds.startup + result.seconds.rounds, 4),
     }
+
+
+def _of_program(job: Job, result: ProgramResult) -> Record:
+    if result.failures:
+        node, failure = next(iter(result.failures.items()))
+        return {"reason": f"node {quoted(node)}: {failure.strip().splitlines()[-1]}"[:1000]}
+    liars = {result.names[node] for each in job.faults if each.planned[0].behaviour for node in each.nodes}
+    lasts: dict[str, list[float]] = {}
+    for node in (each for each in result.returns if each not in liars):
+        for name, series in result.records.get(node, {}).items():
+            lasts.setdefault(name, []).append(float(series.values[-1]))
+    with np.errstate(all="ignore"):
+        return {
+            "recorded": {
+                prefix + name: _distance(float(measure))
+                for name, values in lasts.items()
+                for prefix, measure in zip(RECORDED, (np.mean(values), np.ptp(values)), strict=True)
+            }
+        }
 
 
 def differences(recorded: Record, replayed: Record) -> list[str]:
     """The columns in which two records of one run disagree. Time is not a result."""
-    return [name for name in COLUMNS if name != "seconds" and recorded[name] != replayed[name]]
+    return [
+        name
+        for name in (*COLUMNS, "recorded")
+        if name != "seconds" and recorded.get(name) != replayed.get(name)
+    ]
 
 
 def _blank(number: int, job: Job | None) -> Record:

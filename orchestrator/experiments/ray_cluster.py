@@ -74,7 +74,7 @@ def _carry_out(trial: Trial, parcel: _Parcel) -> Record:
         folder = Path(scratch)
         # A name may be absolute or lead upwards. Only its last part is kept, which tells the format.
         files = {name: folder / str(at) / Path(name).name for at, name in enumerate(parcel.files)}
-        contents = {files[name]: parcel.files[name] for name in (trial.graph, *trial.values) if name in files}
+        contents = {files[name]: parcel.files[name] for _, name in trial.inputs if name in files}
         contents |= {folder / name: data for name, data in parcel.modules.items()}
         for path, data in contents.items():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -14,12 +14,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from node_agent.terms import speaking
 from orchestrator.experiments.document import Document, Mistake, Place, check_keys, mistake_of, spelt
 from orchestrator.experiments.expectations import Expectation, read_expectations
+from orchestrator.experiments.launches import LAUNCH_KEYS, read_launch
 from orchestrator.experiments.sweep import Sweep, as_words, find_sweep
 from orchestrator.experiments.targets import Selection, check_entry, read_entry
-from orchestrator.experiments.trial import Sources, Trial
+from orchestrator.experiments.trial import Sources, Trial, as_launch
 from orchestrator.inputs.networks.generators import GENERATORS
 from orchestrator.inputs.networks.objects import BUILT_IN
-from orchestrator.runs.job import prepare, read_network
+from orchestrator.runs.job import prepare
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import suggestion
@@ -116,7 +117,7 @@ def _read(document: Document, path: Path, engine: str | None) -> Scenario:
             f"this is scenario format {version}, and this release reads format {SCENARIO_FORMAT}."
             + " Upgrade Schatten." * (version > SCENARIO_FORMAT),
         )
-    check_keys(data, (*_STUDY_KEYS, "graph", "values", *Settings.model_fields), ())
+    check_keys(data, (*_STUDY_KEYS, "graph", "values", *LAUNCH_KEYS, *Settings.model_fields), ())
     try:
         study = _Study(**{key: data[key] for key in _Study.model_fields if key in data})
     except ValidationError as error:
@@ -139,7 +140,7 @@ def _read(document: Document, path: Path, engine: str | None) -> Scenario:
         raise Mistake(
             ("x_axis",), f"{spelt(study.x_axis)} is not swept.{suggestion(str(study.x_axis), swept)}"
         )
-    expectations = read_expectations(data.get("expect", []), sweep)
+    expectations = read_expectations(data.get("expect", []), sweep, "program" in data)
     sources = _sources(list(trials.values()), path.parent)
     notes: dict[str, None] = {}
     for point, trial in trials.items():
@@ -172,8 +173,10 @@ def _trial(data: dict[str, Any], folder: Path) -> Trial:
     for key, name in (("graph", graph), *(("values", each) for each in values)):
         if not isinstance(name, str) or not name or "\0" in name:
             raise Mistake((key,), f"{key} = {spelt(name)}: give a name or a file's path, in quotes.")
-    options = {key: value for key, value in data.items() if key not in ("graph", "values", "faults")}
-    return Trial(0, graph, tuple(values), _settings(options, folder), entries)
+    options = {
+        key: value for key, value in data.items() if key not in ("graph", "values", "faults", *LAUNCH_KEYS)
+    }
+    return Trial(0, graph, tuple(values), _settings(options, folder), entries, read_launch(data))
 
 
 def _settings(options: dict[str, Any], folder: Path) -> Settings:
@@ -200,7 +203,7 @@ def _settings(options: dict[str, Any], folder: Path) -> Settings:
 def _sources(trials: list[Trial], folder: Path) -> Sources:
     files = {}
     for trial in trials:
-        for key, name in (("graph", trial.graph), *(("values", each) for each in trial.values)):
+        for key, name in trial.inputs:
             path = folder / os.path.expanduser(name)
             built_in = key == "graph" and name.lower().partition(":")[0] in (*BUILT_IN, *GENERATORS)
             if os.path.isfile(path):
@@ -217,6 +220,8 @@ def _sources(trials: list[Trial], folder: Path) -> Sources:
 
 
 def _modules(trial: Trial) -> Iterator[str]:
+    if trial.launch and not trial.launch.file:
+        yield trial.launch.program.rpartition(":")[0].replace(".", "/") + ".py"
     for entry in trial.faults:
         fault = entry.fault if isinstance(entry, Selection) else entry
         *parts, _ = (fault.partition(":")[0] if isinstance(fault, str) else fault.name).split(".")
@@ -228,7 +233,7 @@ def _rehearse(trial: Trial, sources: Sources) -> tuple[str, ...]:
     """Read the inputs of a run without starting it, and return the readers' notes."""
     place: Place = ("graph",)
     try:
-        network = read_network(sources.find(trial.graph), trial.settings)
+        network = sources.network(trial)
         with sources.importable():
             for at, entry in enumerate(trial.faults):
                 place = ("faults", at)
@@ -236,6 +241,11 @@ def _rehearse(trial: Trial, sources: Sources) -> tuple[str, ...]:
         place = ("values",)
         # A central method's weights can take minutes, and no input depends on them.
         quick = trial.settings.model_copy(update={"method": "metropolis"})
-        return prepare(network, [sources.find(name) for name in trial.values] or None, quick).notes
+        job = prepare(network, [sources.find(name) for name in trial.values] or None, quick)
+        if trial.launch:
+            place = ("program",)
+            with sources.importable():
+                as_launch(job, trial.launch, sources)
+        return job.notes
     except InputError as error:
         raise Mistake(place, str(error)) from None

@@ -72,6 +72,9 @@ class Sweep:
 def find_sweep(data: dict[str, Any]) -> Sweep:
     axes = []
     for key, value in data.items():
+        if key == "parameters" and isinstance(value, dict):
+            lists = {name: each for name, each in value.items() if isinstance(each, list)}
+            axes += [_axis(f"program_{name}", (key, name), each) for name, each in lists.items()]
         if not isinstance(value, list):
             continue
         nested = [isinstance(each, list) for each in value]

@@ -10,7 +10,7 @@ from typing import Any, Final
 from scipy.special import ndtri, stdtrit
 
 from orchestrator.experiments.folder import FOLDER_FORMAT, replacing
-from orchestrator.experiments.measures import COLUMNS, STATUSES, Record
+from orchestrator.experiments.measures import COLUMNS, RECORDED, STATUSES, Record, recorded_columns
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.sweep import as_word
 from orchestrator.outputs.spreadsheet import as_text
@@ -24,46 +24,56 @@ Interval = tuple[float | None, float | None, float | None]
 
 
 def run_rows(scenario: Scenario, records: Mapping[int, Record]) -> list[Record]:
-    rows = []
+    rows, recorded = [], recorded_columns(record for _, record in sorted(records.items()))
     for number, record in sorted(records.items()):
         point, repeat = scenario.locate(number)
         row = {"run": number, "point": point + 1, "repeat": repeat + 1, **scenario.sweep.labels(point)}
         row |= {"run_seed": scenario.seed(number), "engine": scenario.engine_of(number)}
-        rows.append(row | {name: record[name] for name in COLUMNS})
+        row |= {name: record[name] for name in COLUMNS}
+        rows.append(row | {name: record.get("recorded", {}).get(name) for name in recorded})
     return rows
 
 
 def summary_rows(scenario: Scenario, rows: Sequence[Record]) -> list[Record]:
-    summary = []
+    summary, recorded = [], recorded_in(scenario, rows[0])
     for point in range(scenario.sweep.size):
         runs = rows[point * scenario.repeats : (point + 1) * scenario.repeats]
         row: Record = {"point": point + 1, **scenario.sweep.labels(point), "runs": len(runs)}
         for status in STATUSES:
             row[status_column(status)] = sum(run["status"] == status for run in runs)
         samples = {
-            name: [run[name] for run in runs if run[name] is not None] for name in ("detection_rate", *MEANS)
+            name: [run[name] for run in runs if run[name] is not None]
+            for name in ("detection_rate", *MEANS, *recorded)
         }
         samples["false_accusation_rate"] = [float(count > 0) for count in samples["false_accusations"]]
-        for name in (*SHARES, *MEANS):
-            mean, low, high = (wilson if name in SHARES else student)(samples[name])
+        for name in (*SHARES, *MEANS, *recorded):
+            least = -math.inf if name.startswith(RECORDED[0]) else 0.0
+            mean, low, high = wilson(samples[name]) if name in SHARES else student(samples[name], least)
             row |= {name: mean, f"{name}_low": low, f"{name}_high": high, f"{name}_n": len(samples[name])}
         summary.append(row)
     return summary
+
+
+def recorded_in(scenario: Scenario, row: Record) -> list[str]:
+    """The measures of a run's or a point's row that come from a program's records."""
+    swept = {axis.name for axis in scenario.sweep.axes}
+    found = [name for name in row if name.startswith(RECORDED) and name not in swept]
+    return [name for name in found if "run" in row or f"{name}_n" in row]
 
 
 def status_column(status: str) -> str:
     return "runs_" + status.replace("-", "_")
 
 
-def student(values: Sequence[float]) -> Interval:
-    """Student's t interval, cut off at 0 since no measure is negative."""
+def student(values: Sequence[float], least: float = 0.0) -> Interval:
+    """Student's t interval, cut off at the least that the measure can be."""
     if not values:
         return None, None, None
     mean = float(statistics.mean(values))
     if len(values) < 2 or not math.isfinite(mean):
         return mean, None, None
     half = float(stdtrit(len(values) - 1, _QUANTILE)) * statistics.stdev(values) / math.sqrt(len(values))
-    return mean, max(0.0, mean - half), mean + half
+    return mean, max(least, mean - half), mean + half
 
 
 def wilson(shares: Sequence[float]) -> Interval:

@@ -3,18 +3,24 @@
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from node_agent.terms import speaking
-from orchestrator.api import execute
+from orchestrator import api
 from orchestrator.experiments import measures
+from orchestrator.experiments.launches import Launch
 from orchestrator.experiments.measures import Record
 from orchestrator.experiments.targets import Entry, aim_all
+from orchestrator.inputs.networks.network import Network
+from orchestrator.programs import launching
+from orchestrator.programs.job import ProgramJob
+from orchestrator.programs.source import read_program
 from orchestrator.runs.job import Job, prepare, read_network
 from orchestrator.runs.observer import Observer
+from orchestrator.runs.result import Result
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import ClusterError, InputError
 
@@ -27,6 +33,14 @@ class Trial:
     settings: Settings
     """Without faults, which depend on the network."""
     faults: tuple[Entry, ...]
+    launch: Launch | None = None
+    """The program to run in place of an average."""
+
+    @property
+    def inputs(self) -> list[tuple[str, str]]:
+        """The key and the name of each thing that may be a file."""
+        program = [("program", self.launch.file)] if self.launch and self.launch.file else []
+        return [("graph", self.graph), *(("values", each) for each in self.values), *program]
 
 
 @dataclass(frozen=True)
@@ -35,12 +49,21 @@ class Sources:
 
     folder: Path
     files: Mapping[str, Path]
-    """Graphs and values, by the name that the scenario gives them."""
+    """Graphs, values and programs, by the name that the scenario gives them."""
     modules: tuple[str, ...] = ()
-    """The files of the user's own behaviours, relative to `folder`."""
+    """The files of the user's own modules, relative to `folder`."""
 
     def find(self, name: str) -> Path | str:
         return self.files.get(name, name)
+
+    def network(self, trial: Trial) -> Network:
+        return read_network(
+            self.find(trial.graph), trial.settings, bool(trial.launch and trial.launch.directed)
+        )
+
+    def program(self, launch: Launch) -> str:
+        source, _, function = launch.program.rpartition(":")
+        return f"{self.find(source)}:{function}"
 
     @contextlib.contextmanager
     def importable(self) -> Iterator[None]:
@@ -54,11 +77,20 @@ class Sources:
 
 def job_of(trial: Trial, sources: Sources) -> Job:
     settings = trial.settings
-    network = read_network(sources.find(trial.graph), settings)
+    network = sources.network(trial)
     with sources.importable():
         faults = aim_all(trial.faults, network, settings.seed, settings.timeout)
         values: Any = [sources.find(name) for name in trial.values] or None
-        return prepare(network, values, settings.model_copy(update={"faults": faults}))
+        job = prepare(network, values, settings.model_copy(update={"faults": faults}))
+        return as_launch(job, trial.launch, sources) if trial.launch else job
+
+
+def as_launch(job: Job, launch: Launch, sources: Sources) -> Job:
+    return launching.with_program(job, read_program(sources.program(launch), launch.parameters))
+
+
+def execute(job: Job, observers: Sequence[Observer]) -> Result:
+    return launching.execute(job, observers) if isinstance(job, ProgramJob) else api.execute(job, observers)
 
 
 @speaking("scenario")

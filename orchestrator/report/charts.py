@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu
-from orchestrator.report import series
+from orchestrator.report import records, series
 from orchestrator.report.placement import place
 from orchestrator.report.series import Floats, Ints, Losses
 from orchestrator.report.words import evidence, subject
@@ -57,9 +57,11 @@ def chart_data(
             "mu": series.convergence_factors(weight_rounds, weights, losses),
             "metropolisMu": mu(network, metropolis(network)),
             "tolerance": tolerance,
-            "averaged": saved.values is not None,
+            "averaged": saved.averaged,
             "events": [_event(event) for event in events],
         }
+        if saved.manifest.command == "launch":
+            return data | _self_weights(weight_rounds, weights, losses) | _program(saved, events, losses)
         if saved.values is None:
             return data | _self_weights(weight_rounds, weights, losses)
         starts = saved.values.reshape(*saved.values.shape[:2], -1)[:, :, 0]
@@ -126,6 +128,23 @@ def _self_weights(rounds: Ints, weights: Floats, losses: Losses) -> dict[str, An
         "values": _packed(own, "<f8"),
         "ranges": [span] * len(own),
     }
+
+
+def _program(saved: SavedRun, events: Sequence[StoredEvent], losses: Losses) -> dict[str, Any]:
+    """The first name that the program recorded takes the place of the estimates."""
+    found, liars = saved.records(), records.liars_of(saved)
+    plots: list[dict[str, Any]] = []
+    drawn = list(found)[: records.NAMES_DRAWN_MAX]
+    for name in drawn:
+        rounds, values, spread, span = records.recorded(found[name], losses, liars, len(drawn))
+        shown = {"name": name, "label": label(name, 30), "values": _packed(values, "<f8")}
+        plots.append({**shown, "rounds": rounds, "spread": spread, "span": span})
+    last = max([0, *(each["rounds"][-1] for each in plots), *(event.round for event in events)])
+    data = {"records": plots, "recordsLeft": len(found) - len(drawn), "liars": liars, "lastRound": int(last)}
+    if plots:
+        data |= {key: plots[0][key] for key in ("rounds", "values")}
+        data["ranges"] = [plots[0]["span"]] * len(plots[0]["rounds"])
+    return data
 
 
 def _event(event: StoredEvent) -> dict[str, Any]:

@@ -10,9 +10,10 @@
   const { names, rounds } = data;
   const size = names.length;
   const linkCount = data.droppedFrom.length;
-  const lastRound = Math.max(1, rounds.at(-1), ...data.weightRounds);
+  const lastRound = Math.max(1, rounds.at(-1), ...data.weightRounds, data.lastRound ?? 0);
   const [xs, ys] = data.positions;
-  const quantity = data.averaged ? "estimate" : "self-weight";
+  const records = data.records ?? [];
+  const quantity = data.averaged ? "estimate" : (records[0]?.label ?? "self-weight");
   const nodes = names.map((_, node) => node);
   const [BLUE, GREY, RED, AMBER] = ["#2563eb", "#64748b", "#dc2626", "#d97706"];
   const VIRIDIS = [[68, 1, 84], [65, 68, 135], [42, 120, 142], [34, 168, 132], [122, 209, 81], [240, 220, 30]];
@@ -154,18 +155,19 @@
   }
 
   // Nodes of one shade share a trace: a thousand traces would take seconds to draw.
-  function drawEstimates() {
+  function drawLines(id, title, rounds, values, span, type = "linear") {
     const firsts = nodes.map((node) => rounds.map((_, k) => values[k * size + node]).find(Number.isFinite) ?? 0);
-    const [start, all, span] = [extent(firsts), extent(values), extent(data.ranges.flat())];
+    const [start, all] = [extent(firsts), extent(values)];
     const reach = span[1] - span[0];
-    const wild = reach > 0 && (all[0] < span[0] - 2 * reach || all[1] > span[1] + 2 * reach);
+    const wild = type === "linear" && reach > 0 && (all[0] < span[0] - 2 * reach || all[1] > span[1] + 2 * reach);
     const trace = (color, width) => ({ x: [], y: [], hovertext: [], mode: rounds.length > 1 ? "lines" : "markers",
       hoverinfo: "text+x+y", showlegend: false, line: { color, width }, opacity: size > 200 ? 0.6 : 0.9 });
     const shades = Array.from({ length: SHADES }, (_, k) => trace(shade(k / (SHADES - 1)), size > 200 ? 0.7 : 1.4));
     const excluded = { ...trace(RED, 2.5), name: "excluded later", showlegend: true, opacity: 1 };
+    const lying = { ...trace(AMBER, 2.5), name: "made to lie", showlegend: true, opacity: 1 };
     for (const node of nodes) {
       const leaves = data.excludedFrom[node] <= lastRound;
-      const into = leaves ? excluded : shades[Math.round(fraction(firsts[node], start) * (SHADES - 1))];
+      const into = leaves ? excluded : data.liars?.includes(node) ? lying : shades[Math.round(fraction(firsts[node], start) * (SHADES - 1))];
       const add = (x, y) => [into.x.push(x), into.y.push(y), into.hovertext.push(names[node])];
       rounds.forEach((round, frame) => {
         if (frame && data.cycle && data.cycle[frame] !== data.cycle[frame - 1] && data.cycles <= 30) add(null, null);
@@ -176,12 +178,26 @@
     }
     const scale = { ...key("", {}), mode: "markers", showlegend: false,
       marker: { color: [start[0]], ...colourScale(data.averaged ? "starting value" : "at the start", start, {}) } };
-    const traces = [...shades, excluded, scale].filter((each) => each.x.length);
+    const traces = [...shades, excluded, lying, scale].filter((each) => each.x.length);
     const limits = wild ? { range: [span[0] - reach, span[1] + reach] } : {};
-    const yaxis = axis(quantity, limits);
+    const yaxis = axis(title, { type, ...limits });
     const shapes = pauseShapes();
-    const showlegend = excluded.x.length + shapes.length > 0;
-    return draw("estimates", traces, { xaxis: roundAxis(), yaxis, shapes, showlegend });
+    const showlegend = excluded.x.length + lying.x.length + shapes.length > 0;
+    return draw(id, traces, { xaxis: roundAxis(), yaxis, shapes, showlegend });
+  }
+
+  const drawEstimates = () => drawLines("estimates", quantity, rounds, values, extent(data.ranges.flat()));
+
+  async function drawRecords() {
+    const scaleOf = ([low, high]) => (low > 0 && high > 1000 * low ? "log" : "linear");
+    for (const [k, record] of records.entries()) {
+      const own = unpack(record.values, Float64Array);
+      await drawLines(`record-${k}`, record.label, record.rounds, own, record.span, scaleOf(extent(own)));
+      const type = scaleOf(extent(record.spread.filter((each) => each > 0)));
+      const spread = line("spread", record.rounds, record.spread, { color: BLUE, width: 2.5 });
+      await draw(`spread-${k}`, [{ ...spread, mode: record.rounds.length > 1 ? "lines" : "markers" }],
+        { xaxis: roundAxis(), yaxis: axis("highest − lowest", { type, hoverformat: ".3g" }), showlegend: false });
+    }
   }
 
   function drawError() {
@@ -290,9 +306,9 @@
   byId("names").checked = numbered || size <= 40;
   byId("stretch").checked = asked.has("stretch");
   await goTo(Number(asked.get("round") ?? (data.averaged ? 0 : lastRound)));
-  for (const each of [drawEstimates, drawError, drawMu, drawTimeline]) await each();
-  for (const id of ["estimates", "error", "mu", "timeline"]) {
-    byId(id)?.on("plotly_click", (click) => goTo(click.points[0].x));
+  for (const each of [drawEstimates, drawRecords, drawError, drawMu, drawTimeline]) await each();
+  for (const plot of document.querySelectorAll(".js-plotly-plot:not(#network)")) {
+    plot.on("plotly_click", (click) => goTo(click.points[0].x));
   }
   document.body.dataset.drawn = "yes";
 })();

@@ -17,6 +17,7 @@ from orchestrator.wording.phrases import printable
 
 NODES_MAX: Final = 20_000
 _EVENTS_LISTED: Final = 2_000
+_FAILURES_SHOWN: Final = 5
 
 
 def write_report(folder: str | os.PathLike[str], output: str | os.PathLike[str] | None = None) -> Path:
@@ -47,6 +48,7 @@ def _render(saved: SavedRun) -> str:
     settings = Settings.of(kept)
     finished = result is not None and result.status != "interrupted"
     data = chart_data(saved, events, finished, settings.tolerance)
+    failures = list(result.failures.items()) if result else []
     assets = resources.files(__package__)
     environment = jinja2.Environment(
         autoescape=True,
@@ -58,9 +60,13 @@ def _render(saved: SavedRun) -> str:
         manifest=saved.manifest,
         status=result.status if result else "unfinished",
         finished=finished,
-        averaged=saved.values is not None,
+        averaged=saved.averaged,
+        launched=saved.manifest.command == "launch",
+        records=[each["name"] for each in data.get("records", ())],
+        records_left=data.get("recordsLeft", 0),
+        failures=[(node, text.splitlines()) for node, text in failures[:_FAILURES_SHOWN]],
         vectors=saved.values is not None and saved.values.ndim == 3,
-        last_round=int(data["rounds"][-1]),
+        last_round=int(data.get("lastRound", data["rounds"][-1])),
         baseline=data.get("baseline"),
         cycles=data.get("cycles", 0),
         links=len(saved.network.links),

@@ -132,13 +132,13 @@ def _against_plan(verdict: Verdict) -> Iterator[tuple[str, str]]:
 
 def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
     """Those that had a bearing on the run."""
-    averaged = saved.values is not None
+    averaged = saved.manifest.command != "weights"
     idle = (() if averaged else _AVERAGING_ONLY) + (() if chosen.method == "schatten" else _SCHATTEN_ONLY)
     tolerance = chosen.rules(saved.network.size, 0, int(averaged)).weight_tolerance
     for name, value in {**saved.manifest.settings, "weight_tolerance": tolerance}.items():
         if value is not None and name not in idle:
             yield option_name(name), ("yes" if value else "no") if isinstance(value, bool) else str(value)
-    if averaged:
+    if saved.values is not None:
         yield "--values", "drawn from the seed" if saved.manifest.seeded else "given; kept in values.npy"
     for fault in saved.manifest.faults:
         yield "--fault", str(fault)

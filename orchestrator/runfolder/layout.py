@@ -5,6 +5,7 @@ from typing import Any, Final, Literal
 from pydantic import BaseModel, ConfigDict
 
 from node_agent.core.rules import SharedRules
+from orchestrator.programs.result import ProgramStatus
 from orchestrator.runs.faults import Fault
 from orchestrator.runs.result import Cycle, Exclusion, Group, Seconds, Status, Verdict
 
@@ -17,10 +18,12 @@ VALUES: Final = "values.npy"
 GIVEN_WEIGHTS: Final = "given-weights.npy"
 EVENTS: Final = "events.jsonl"
 TRACE: Final = "trace.npz"
+RECORDS: Final = "records.npz"
+OUTPUT: Final = "output.log"
 RESULT: Final = "result.json"
 REPORT: Final = "report.html"
 # The manifest comes last, so that a folder which is half cleared is still known as ours.
-FILES: Final = (REPORT, RESULT, TRACE, EVENTS, GIVEN_WEIGHTS, VALUES, NETWORK, MANIFEST)
+FILES: Final = (REPORT, RESULT, RECORDS, OUTPUT, TRACE, EVENTS, GIVEN_WEIGHTS, VALUES, NETWORK, MANIFEST)
 
 # A list of what is kept, not of what is left out: a folder from someone else must never choose the hosts
 # that a rerun contacts, and a folder that is passed on must not tell them.
@@ -41,7 +44,9 @@ class Manifest(BaseModel):
     kind: str = KIND
     format: int = FORMAT
     package: str
-    command: Literal["run", "weights"]
+    command: Literal["run", "weights", "launch"]
+    program: str | None = None
+    """Of a launch, a label for the reader. The program itself is not kept."""
     graph: str
     """A label for the reader. The network itself is in its own file."""
     seeded: bool
@@ -64,7 +69,7 @@ class StoredNetwork(BaseModel):
 class StoredResult(BaseModel):
     """The part of result.json that a report shows."""
 
-    status: Status
+    status: Status | ProgramStatus
     reason: str | None
     mean: float | list[float] | None = None
     rounds: int
@@ -75,6 +80,7 @@ class StoredResult(BaseModel):
     groups: list[Group] = []
     cycles: list[Cycle] = []
     verdict: Verdict | None
+    failures: dict[str, str] = {}
 
 
 class StoredEvent(BaseModel):

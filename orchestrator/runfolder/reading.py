@@ -19,8 +19,10 @@ from orchestrator.inputs.networks.generators import GENERATORS
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.networks.objects import BUILT_IN
 from orchestrator.inputs.networks.reduction import parts_of
+from orchestrator.programs.result import Series
 from orchestrator.runfolder import layout
 from orchestrator.runfolder.layout import Manifest, StoredEvent, StoredNetwork, StoredResult
+from orchestrator.runfolder.records import read_records
 from orchestrator.runs.result import Trace
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable
@@ -38,6 +40,10 @@ class SavedRun:
     values: NDArray[np.float64] | None
     """Shape (cycles, nodes), or (cycles, nodes, width) for vectors. None if only weights were selected."""
     given: NDArray[np.float64] | None
+
+    @property
+    def averaged(self) -> bool:
+        return self.manifest.command == "run"
 
     def result(self) -> StoredResult | None:
         """None if the run was killed, or is still going."""
@@ -64,10 +70,7 @@ class SavedRun:
         if not (self.path / layout.TRACE).exists():
             return None
         with _reading(self.path / layout.TRACE) as file:
-            with zipfile.ZipFile(file) as archive:
-                unpacked = sum(each.file_size for each in archive.infolist())
-            _require(unpacked <= 8 * limits.UNPACKED_BYTES_MAX, "it unpacks to more than 4 GiB")
-            with np.load(file, allow_pickle=False) as arrays:
+            with _archive(file) as arrays:
                 rounds, weight_rounds, cycles = (
                     arrays[name].astype(np.int64, casting="safe")
                     for name in ("rounds", "weight_rounds", "cycles")
@@ -86,6 +89,13 @@ class SavedRun:
                 "its arrays do not fit the run",
             )
         return Trace(rounds, estimates, weight_rounds, weights), cycles
+
+    def records(self) -> dict[str, dict[int, Series]]:
+        """What a launched program recorded, by name and then node."""
+        if not (self.path / layout.RECORDS).exists():
+            return {}
+        with _reading(self.path / layout.RECORDS) as file, _archive(file) as arrays:
+            return read_records(arrays, self.network.size)
 
 
 def is_run_folder(source: Any) -> bool:
@@ -121,7 +131,7 @@ def open_run(folder: str | os.PathLike[str]) -> SavedRun:
     with _reading(path / layout.NETWORK) as file:
         network = _network(StoredNetwork.model_validate(json.loads(file.read_bytes())))
     values = given = None
-    if manifest.command == "run":
+    if manifest.command == "run" or (manifest.command == "launch" and (path / layout.VALUES).exists()):
         with _reading(path / layout.VALUES) as file:
             values = _finite_array(file)
             _require(
@@ -148,6 +158,13 @@ def _network(stored: StoredNetwork) -> Network:
     positions = None if stored.positions is None else np.array(stored.positions, np.float64)
     _require(positions is None or len(positions) == size, "it does not have a position for each node")
     return Network(tuple(stored.names), links, positions, left_out=frozenset(stored.left_out))
+
+
+def _archive(file: Path) -> Any:
+    with zipfile.ZipFile(file) as archive:
+        unpacked = sum(each.file_size for each in archive.infolist())
+    _require(unpacked <= 8 * limits.UNPACKED_BYTES_MAX, "it unpacks to more than 4 GiB")
+    return np.load(file, allow_pickle=False)
 
 
 def _finite_array(file: Path) -> NDArray[np.float64]:

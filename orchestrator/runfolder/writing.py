@@ -17,7 +17,7 @@ from orchestrator.runs import outcome
 from orchestrator.runs.job import Job
 from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.observer import Observer, Progress
-from orchestrator.runs.result import HistoryEvent, Result, Trace, plain
+from orchestrator.runs.result import HistoryEvent, Result, plain
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable
 from protocol.control import PACKAGE_VERSION
@@ -86,13 +86,13 @@ class RunFolder(Observer):
     def progress(self, progress: Progress) -> None:
         began = time.monotonic()
         if self._ledger and began >= self._checkpoint_at:
-            self._save_trace(outcome.interrupted(self._ledger, "").trace)
+            self._save_samples(self._so_far(self._ledger))
             pause_s = (time.monotonic() - began) / _CHECKPOINT_SHARE
             self._checkpoint_at = began + max(_CHECKPOINT_S, pause_s)
 
     def ended(self, result: Result) -> None:
         if self._writing:
-            self._save_trace(result.trace)
+            self._save_samples(result)
             self._save(layout.RESULT, result.to_json())
 
     def withdraw(self) -> None:
@@ -111,7 +111,7 @@ class RunFolder(Observer):
         self.path.mkdir(parents=True, exist_ok=True)
         manifest = Manifest(
             package=PACKAGE_VERSION,
-            command="run" if job.rules.cycles else "weights",
+            **self._purpose(),
             graph=self.graph,
             seeded=self.seeded,
             settings={name: getattr(job.settings, name) for name in layout.KEPT_SETTINGS},
@@ -150,8 +150,14 @@ class RunFolder(Observer):
         with replacing(self.path / name) as file:
             file.write(_encoded(fields))
 
-    def _save_trace(self, trace: Trace | None) -> None:
-        if trace is None:
+    def _purpose(self) -> dict[str, Any]:
+        return {"command": "run" if self._job.rules.cycles else "weights"}
+
+    def _so_far(self, ledger: Ledger) -> Result:
+        return outcome.interrupted(ledger, "")
+
+    def _save_samples(self, result: Result) -> None:
+        if (trace := result.trace) is None:
             return
         cycles = np.zeros(trace.estimates.shape, np.int32)
         for node, answers in self._ledger.answers.items() if self._ledger else ():

@@ -57,7 +57,7 @@ class Job:
         return dict(zip(map(tuple, self.network.links.tolist()), self.given.tolist(), strict=True))
 
 
-def read_network(graph: Any, settings: Settings) -> Network:
+def read_network(graph: Any, settings: Settings, directed: bool = False) -> Network:
     return load_network(
         graph,
         seed=settings.seed,
@@ -67,6 +67,7 @@ def read_network(graph: Any, settings: Settings) -> Network:
         encoding=settings.encoding,
         header=settings.graph_header,
         graph_columns=settings.graph_columns,
+        directed=directed,
     )
 
 

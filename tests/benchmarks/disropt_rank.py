@@ -1,12 +1,13 @@
-"""One rank of disropt's Consensus. Prints the seconds and the error on rank 0."""
+"""One rank of disropt's Consensus or, given a step, its GradientTracking. Prints seconds and error."""
 
 import json
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
 from disropt.agents import Agent
-from disropt.algorithms import Consensus
+from disropt.algorithms import Consensus, GradientTracking
 from mpi4py import MPI
 
 order, world = json.loads(sys.argv[1]), MPI.COMM_WORLD
@@ -18,11 +19,19 @@ agent = Agent(
     auto_local=False,
 )
 Consensus(agent, np.zeros(1)).run(3)
-consensus = Consensus(agent, np.array([order["values"][rank]]))
+if "step" in order:
+    a, b = np.array(order["a"][rank]), np.array(order["b"][rank])
+    # The gradient as plain numpy, as ours gets it. disropt's own function objects are slower.
+    agent.problem = SimpleNamespace(
+        objective_function=SimpleNamespace(subgradient=lambda x: a.T @ (a @ x - b))
+    )
+    algorithm, arguments = GradientTracking(agent, np.zeros(a.shape[1])), [order["step"]]
+else:
+    algorithm, arguments = Consensus(agent, np.array([order["values"][rank]])), []
 world.Barrier()
 began = time.perf_counter()
-consensus.run(order["rounds"])
+algorithm.run(order["rounds"], *arguments)
 seconds = world.allreduce(time.perf_counter() - began, MPI.MAX)
-error = world.allreduce(abs(float(consensus.get_result()[0]) - np.mean(order["values"])), MPI.MAX)
+error = world.allreduce(float(np.abs(algorithm.get_result() - order["answer"]).max()), MPI.MAX)
 if rank == 0:
     print(json.dumps([seconds, error]))

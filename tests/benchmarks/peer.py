@@ -24,12 +24,16 @@ def disropt(graph, values, rounds=None):
         rounds, estimates = 0, values
         while np.abs(estimates - values.mean()).max() > allowed:
             rounds, estimates = rounds + 1, matrix @ estimates
-    order = {
-        "neighbours": graph.neighbours,
-        "matrix": matrix.tolist(),
-        "values": values.tolist(),
-        "rounds": rounds,
-    }
+    seconds, error = on_ranks(
+        graph, matrix, {"values": values.tolist(), "rounds": rounds, "answer": values.mean()}
+    )
+    assert error <= allowed
+    return seconds
+
+
+def on_ranks(graph, matrix, order):
+    """The seconds and the error of disropt_rank.py."""
+    order = {"neighbours": graph.neighbours, "matrix": matrix.tolist(), **order}
     mpiexec = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     command = [
         mpiexec,
@@ -40,9 +44,7 @@ def disropt(graph, values, rounds=None):
         "tests.benchmarks.disropt_rank",
         json.dumps(order),
     ]
-    seconds, error = json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
-    assert error <= allowed
-    return seconds
+    return json.loads(subprocess.run(command, capture_output=True, text=True, check=True).stdout)
 
 
 def against_disropt():

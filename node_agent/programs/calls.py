@@ -1,0 +1,110 @@
+"""One call of a program on the links: its values go out, and the neighbours' are checked against it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Final, NamedTuple
+
+from node_agent.capacity import available_bytes
+from node_agent.programs.letters import Letter, Mailing
+from node_agent.programs.lies import Forger
+from node_agent.programs.outline import Numbers, Outline, decode_outline
+from node_agent.programs.rounds import CALLS, Rounds
+from node_agent.programs.seat import Seat
+from node_agent.programs.values import Chunks, Flat
+from node_agent.standalone.errors import AgentError, ShapeError
+from protocol.errors import ProtocolError
+
+EXCHANGE: Final = b"exchange"
+EXCHANGE_EACH: Final = b"exchange_each"
+MIX: Final = b"mix"
+AVERAGE: Final = b"average"
+SUBJECTS: Final = (EXCHANGE, EXCHANGE_EACH, MIX, AVERAGE)
+
+# Reading the limits of memory takes longer than a round with a small value.
+_CHECKED_BYTES_LEAST: Final = 2**26
+
+
+class CallError(AgentError):
+    """Neighbours made different calls in one round."""
+
+
+class Heard(NamedTuple):
+    outline: Outline
+    segments: list[Numbers]
+
+
+class Calls:
+    def __init__(self, seat: Seat, rounds: Rounds) -> None:
+        self._names, self._name, self._rounds = seat.names, seat.names[seat.place.node], rounds
+        self._forger = Forger(rounds) if rounds.timetable.lies else None
+        self.honest = self._forger is None
+        self._afforded = _CHECKED_BYTES_LEAST
+
+    def afford(self, flat: Flat, copies: int) -> None:
+        """Refuse a value before anything is allocated for it, unless so many copies of it fit."""
+        if (needed := copies * flat.outline.nbytes) > self._afforded:
+            if needed > (free := available_bytes()):
+                raise ValueError(
+                    f"A value of {flat.outline.size:,} numbers needs {needed / 2**30:.1f} GiB of memory at"
+                    f" node {self._name!r}, and {free / 2**30:.1f} GiB are free. Send it in pieces."
+                )
+            self._afforded = needed
+        # A neighbour's numbers may be float64 where this node's are not.
+        self._rounds.bytes_max = max(self._rounds.bytes_max, 8 * flat.outline.size)
+
+    def send(self, subject: bytes, values: Sequence[tuple[Sequence[int], Flat]]) -> dict[int, Letter]:
+        """One round. `values` has the recipients of each; all other neighbours get only the subject."""
+        mailing: Mailing = (
+            self._forger.forge(subject, values)
+            if self._forger
+            else [
+                (recipients, Letter(subject, flat.outline.encoded, Chunks(flat.outline, flat.segments)))
+                for recipients, flat in values
+            ]
+        )
+        served = {each for recipients, _ in values for each in recipients}
+        if rest := [each for each in self._rounds.links if each not in served]:
+            mailing = [*mailing, (rest, Letter(subject))]
+        return self._rounds.converse(CALLS, mailing)
+
+    def outlines(
+        self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None
+    ) -> dict[int, Outline]:
+        """Of the letters that have one. A program's mistake raises; what no program sends loses its link."""
+        found, call = {}, subject.decode()
+        for neighbour, letter in letters.items():
+            if letter.subject != subject and letter.subject in SUBJECTS:
+                raise CallError(
+                    f"In round {self._rounds.round}, node {self._name!r} called {call} and its"
+                    f" neighbour {self._names[neighbour]!r} called {letter.subject.decode()}. All nodes must"
+                    " make the same calls in the same order."
+                )
+            try:
+                if letter.subject != subject:
+                    raise ProtocolError("no known call")
+                if letter.outline:
+                    found[neighbour] = decode_outline(letter.outline)
+            except ProtocolError as error:
+                self._rounds.accuse(neighbour, "malformed", f"a call of {call}", str(error))
+            if own and neighbour in found and (difference := own.difference(found[neighbour])):
+                where, mine, theirs = difference
+                raise ShapeError(
+                    f"In round {self._rounds.round}, node {self._name!r} called {call} with {mine} as"
+                    f" {where}, and its neighbour {self._names[neighbour]!r} called {call} with {theirs}."
+                    " Give all nodes values of one structure."
+                )
+        return found
+
+    def values(self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None) -> dict[int, Heard]:
+        heard = {}
+        for neighbour, outline in self.outlines(subject, letters, own).items():
+            if own is None and not letters[neighbour].chunks:
+                raise ShapeError(
+                    f"Node {self._names[neighbour]!r} sent {outline.nbytes / 2**20:.0f} MiB to"
+                    f" {self._name!r}, whose own values warrant {self._rounds.bytes_max / 2**20:.0f} MiB."
+                    " Send it in pieces."
+                )
+            try:
+                heard[neighbour] = Heard(outline, outline.read(letters[neighbour].chunks))
+            except ProtocolError as error:
+                self._rounds.accuse(neighbour, "malformed", f"{outline.size} numbers", str(error))
+        return heard

@@ -1,0 +1,1 @@
+"""Users' programs on many nodes: what `launch` prepares, follows and returns."""
