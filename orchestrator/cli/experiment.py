@@ -59,7 +59,7 @@ def experiment(
     from orchestrator.cli.experiment_replay import replay_run
     from orchestrator.cli.experiment_study import conduct, show_size
     from orchestrator.experiments.scenario import read_scenario
-    from orchestrator.experiments.study import Options
+    from orchestrator.experiments.study import StudyOptions
 
     # Reading imports the user's behaviours, which may print.
     with contextlib.redirect_stdout(sys.stderr):
@@ -69,5 +69,5 @@ def experiment(
     if check:
         show_size(scenario, as_json)
         return
-    options = Options(launcher == "ray", ray_address, jobs, retry_failed, figures)
+    options = StudyOptions(launcher == "ray", ray_address, jobs, retry_failed, figures)
     raise typer.Exit(not conduct(scenario, file, out or Path(f"{file.stem}-results"), options, as_json))

@@ -14,7 +14,7 @@ from orchestrator.cli import terminal
 from orchestrator.experiments.folder import FOLDER_FORMAT
 from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
-from orchestrator.experiments.study import Options, StudyObserver, StudyResult, run_study
+from orchestrator.experiments.study import StudyObserver, StudyOptions, StudyResult, run_study
 from orchestrator.experiments.sweep import as_word
 from orchestrator.experiments.tables import recorded_in, status_column
 from orchestrator.runs.result import plain
@@ -33,7 +33,7 @@ _HEADINGS: Final = {
 }
 
 
-def conduct(scenario: Scenario, file: Path, folder: Path, options: Options, as_json: bool) -> bool:
+def conduct(scenario: Scenario, file: Path, folder: Path, options: StudyOptions, as_json: bool) -> bool:
     """Whether every run ended and every expectation was met."""
     with contextlib.closing(_Progress()) as progress:
         for note in scenario.notes:

@@ -16,7 +16,7 @@ _BOUNDS: Final = ("min", "max", "mean_min", "mean_max")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Judgement:
     expectation: str
     met: bool
     detail: str
@@ -45,26 +45,26 @@ class Expectation:
         where = as_words({name: " or ".join(map(as_word, each)) for name, each in self.where.items()})
         return f"{'mean ' * self.of_mean}{self.column} is {claim}{' where ' * bool(where)}{where}"
 
-    def check(self, rows: Sequence[Record]) -> Outcome:
+    def check(self, rows: Sequence[Record]) -> Judgement:
         """A failed run, or a measure that no run has, shows nothing and so cannot satisfy a bound."""
         chosen = [row for row in rows if all(row[name] in each for name, each in self.where.items())]
         failed = [row["run"] for row in chosen if row["status"] == "failed" and not self.statuses]
         if failed:
-            return Outcome(str(self), False, f"{counted(len(failed), 'run')} failed", failed)
+            return Judgement(str(self), False, f"{counted(len(failed), 'run')} failed", failed)
         groups: dict[int, list[Record]] = defaultdict(list)
         for row in chosen:
             if row.get(self.column) is not None:
                 groups[row["point" if self.of_mean else "run"]].append(row)
         if not groups:
-            return Outcome(str(self), False, "no run has this measure", [])
+            return Judgement(str(self), False, "no run has this measure", [])
         total = counted(len(groups), "point" if self.of_mean else "run")
         broken = [group for group in groups.values() if not self._holds(self._value(group))]
         if not broken:
-            return Outcome(str(self), True, total, [])
+            return Judgement(str(self), True, total, [])
         first = broken[0]
         example = f"point {first[0]['point']}" if self.of_mean else f"run {first[0]['run']}"
         detail = f"broken by {len(broken):,} of {total}; {example} has {self._value(first)}"
-        return Outcome(str(self), False, detail, [row["run"] for group in broken for row in group])
+        return Judgement(str(self), False, detail, [row["run"] for group in broken for row in group])
 
     def _value(self, group: Sequence[Record]) -> Any:
         return statistics.mean(row[self.column] for row in group) if self.of_mean else group[0][self.column]

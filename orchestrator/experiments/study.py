@@ -8,7 +8,7 @@ from pathlib import Path
 
 from orchestrator.experiments import tables
 from orchestrator.experiments.cores import core_count, run_on_cores
-from orchestrator.experiments.expectations import Outcome
+from orchestrator.experiments.expectations import Judgement
 from orchestrator.experiments.folder import Journal, open_journal
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.ray_cluster import run_on_ray
@@ -20,7 +20,7 @@ from orchestrator.wording.errors import InputError
 
 
 @dataclass(frozen=True)
-class Options:
+class StudyOptions:
     ray: bool = False
     address: str | None = None
     jobs: int | None = None
@@ -33,7 +33,7 @@ class Options:
 class StudyResult:
     rows: list[Record]
     summary: list[Record]
-    outcomes: list[Outcome]
+    outcomes: list[Judgement]
     files: list[Path]
 
     @property
@@ -55,7 +55,9 @@ class StudyObserver(Observer):
         """A run is finished and on disk."""
 
 
-def run_study(scenario: Scenario, folder: Path, options: Options, observer: StudyObserver) -> StudyResult:
+def run_study(
+    scenario: Scenario, folder: Path, options: StudyOptions, observer: StudyObserver
+) -> StudyResult:
     numbers = range(1, scenario.runs + 1)
     if scenario.engine and any(axis.name == "engine" for axis in scenario.sweep.axes):
         raise InputError("The scenario sweeps `engine`. Leave out --engine.")
@@ -89,7 +91,7 @@ def run_study(scenario: Scenario, folder: Path, options: Options, observer: Stud
 
 
 def _run(
-    scenario: Scenario, numbers: list[int], journal: Journal, options: Options, observer: StudyObserver
+    scenario: Scenario, numbers: list[int], journal: Journal, options: StudyOptions, observer: StudyObserver
 ) -> None:
     def keep(record: Record) -> None:
         journal.add(record)
