@@ -1,5 +1,6 @@
 """Results in a notebook and in pandas."""
 
+import dataclasses
 import sys
 from xml.etree import ElementTree
 
@@ -63,7 +64,8 @@ def test_weights_alone_give_an_edge_list_that_networkx_reads():
 
 def test_an_agents_results_join_to_a_series():
     means = [np.array([1.0, 2.0]), np.array([3.0, 4.0])]
-    results = [schatten.CycleResult("converged", mean, (mean, mean), 7, 3, []) for mean in means]
+    empty = dict.fromkeys(each.name for each in dataclasses.fields(schatten.CycleResult) if each.init)
+    results = [schatten.CycleResult(**empty | {"mean": mean}) for mean in means]
     assert np.array_equal(np.stack(pandas.concat(each.to_dataframe() for each in results)["mean"]), means)
     assert shown(results[0])["mean"] == "[1., 2.]"
 
