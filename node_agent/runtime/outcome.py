@@ -1,6 +1,6 @@
 """What every result of averaging holds, whether a whole run gives it or one node's cycle."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
 from typing import Any, Final, Generic, Literal
 
 import numpy as np
@@ -11,11 +11,13 @@ from node_agent.runtime.tabular import Tabular
 
 RESULT_FORMAT: Final = 1
 
-Status = Literal["converged", "partitioned", "diverged", "max-rounds", "interrupted"]
+Status = Literal["converged", "partitioned", "diverged", "max-rounds", "no-value", "interrupted"]
 """`partitioned`: a group has certified its mean, and nodes out of its reach may have certified another.
 
 An orchestrator sees whether there are such nodes. A node alone presumes so unless its group is the majority.
 """
+
+NO_VALUE: Final = "no node that took part had a value"
 
 _Round = TypeVar("_Round", default=int)
 
@@ -50,6 +52,12 @@ class Outcome(Record, Tabular):
     bounds: tuple[Value, Value] | None
     rounds: int
     excluded: list[Exclusion[Any]]
+    _: KW_ONLY
+    statistic: str = "mean"
+    value: Value | None = None
+    """The statistic, which `bounds` holds. `mean` is the same for a mean, and otherwise None."""
+    count: int | None = None
+    """The nodes that contributed to it."""
 
     def to_json(self) -> dict[str, Any]:
         """Plain data for `json.dumps`, with no NaN or infinity."""
@@ -59,6 +67,10 @@ class Outcome(Record, Tabular):
 
     def _not_in_json(self) -> tuple[str, ...]:
         return ()
+
+
+def as_mean(statistic: str, value: Value | None) -> Value | None:
+    return value if statistic == "mean" else None
 
 
 def plain(value: Any) -> Any:

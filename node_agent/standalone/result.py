@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from node_agent.core.events import SILENT, Answer
 from node_agent.core.node import Node
-from node_agent.runtime.outcome import Exclusion, Outcome, Status
+from node_agent.runtime.outcome import Exclusion, Outcome, Status, as_mean
 from protocol.messages import Notice
 
 Excluded = Exclusion
@@ -39,7 +39,9 @@ def cycle_result(
     return CycleResult(
         status=status,
         reason=answer.reason,
-        mean=answer.mean,
+        statistic=node.rules.statistic,
+        value=answer.mean,
+        mean=as_mean(node.rules.statistic, answer.mean),
         bounds=bounds,
         rounds=rounds,
         excluded=excluded,

@@ -45,16 +45,26 @@ def _listed(words: Sequence[str]) -> str:
 
 
 def _rows(job: Job, result: Result) -> Iterator[tuple[str, str]]:
+    statistic = result.statistic.partition(":")[0].removesuffix("-mean")
     if result.bounds is not None:
         digits = _digits(*result.bounds)
-        yield "mean", number(result.mean, digits)
+        yield statistic, number(result.value, digits)
         yield "bounds", " to ".join(number(each, digits) for each in result.bounds)
+        if result.count != result.nodes - len(result.excluded):
+            yield "count", f"{result.count:,} contributed; the others relayed"
     elif result.status == "partitioned":
         for group in result.groups[:_SHOWN]:
-            mean = "" if group.bounds is None else f"mean {number(group.mean, _digits(*group.bounds))} on "
+            mean = (
+                ""
+                if group.bounds is None
+                else f"{statistic} {number(group.value, _digits(*group.bounds))} on "
+            )
             yield "group", f"{mean}{counted(len(group.nodes), 'node')}: {_listed(group.nodes)}"
     elif estimates := [np.ravel(each)[0] for each in result.estimates.values() if each is not None]:
         yield "estimates", f"{number(min(estimates))} to {number(max(estimates))}, not certified"
+    if job.times:
+        for cycle in result.cycles[-_SHOWN:]:
+            yield "at", f"{cycle.time}: {'none' if cycle.value is None else number(cycle.value, 7)}"
     cycles = (
         f" ({_listed([str(each.rounds) for each in result.cycles])} by cycle)"
         if len(result.cycles) > 1
@@ -72,10 +82,10 @@ def _rows(job: Job, result: Result) -> Iterator[tuple[str, str]]:
             + (f", by {_listed(each.by)}" if each.by else ""),
         )
     if result.verdict:
-        yield from _verdict(result.verdict)
+        yield from _verdict(result.verdict, result.statistic)
 
 
-def _verdict(verdict: Verdict) -> Iterator[tuple[str, str]]:
+def _verdict(verdict: Verdict, statistic: str) -> Iterator[tuple[str, str]]:
     accused = _listed(verdict.falsely_accused) or "no one"
     yield "verdict", f"{len(verdict.caught)} caught, {len(verdict.missed)} missed, {accused} falsely accused"
     if verdict.caught:
@@ -89,4 +99,4 @@ def _verdict(verdict: Verdict) -> Iterator[tuple[str, str]]:
     if verdict.never_fired:
         yield "unused", f"never fired: {_listed(verdict.never_fired)}"
     if verdict.error is not None:
-        yield "error", f"{verdict.error:.2g} from the honest mean"
+        yield "error", f"{verdict.error:.2g} from the honest {statistic}"

@@ -27,7 +27,7 @@ _BARS_MAX: Final = 60
 _DRAWN_MAX: Final = 1e100
 _COLOURS: Final = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS: Final = "os^DvPX*"
-_STATUS_COLOURS: Final = ("#009E73", "#56B4E9", "#D55E00", "#E69F00", "#000000", "#0072B2")
+_STATUS_COLOURS: Final = ("#009E73", "#56B4E9", "#D55E00", "#E69F00", "#CC79A7", "#000000", "#0072B2")
 _PANELS: Final = {
     "detection_rate": "detection rate",
     "false_accusations": "false accusations per run",

@@ -16,7 +16,7 @@ from orchestrator.wording.phrases import quoted
 Record = dict[str, Any]
 """`run` and the COLUMNS. None where a measure does not apply. Of a program, also "recorded": more columns."""
 
-STATUSES: Final = ("converged", "partitioned", "diverged", "max-rounds", "failed", "finished")
+STATUSES: Final = ("converged", "partitioned", "diverged", "max-rounds", "no-value", "failed", "finished")
 MEASURES: Final = (
     "nodes",
     "links",
@@ -35,6 +35,8 @@ MEASURES: Final = (
     "messages",
     "mu",
     "mean",
+    "value",
+    "count",
     "seconds",
 )
 COLUMNS: Final = ("injected", "status", "reason", *MEASURES)
@@ -77,6 +79,8 @@ def of_result(number: int, job: Job, result: Result) -> Record:
         "relative_error": _distance(verdict.relative_error),
         "mu": _distance(result.mu),
         "mean": None if result.mean is None else float(np.ravel(result.mean)[0]),
+        "value": None if result.value is None else float(np.ravel(result.value)[0]),
+        "count": result.count,
     }
 
 

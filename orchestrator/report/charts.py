@@ -65,7 +65,7 @@ def chart_data(
         if saved.values is None:
             return data | _self_weights(weight_rounds, weights, losses)
         starts = saved.values.reshape(*saved.values.shape[:2], -1)[:, :, 0]
-        return data | _averaging(trace, cycles, starts, losses, finished, tolerance)
+        return data | _averaging(saved, trace, cycles, starts, losses, finished, tolerance)
 
 
 def _no_samples(saved: SavedRun) -> tuple[Trace, Ints]:
@@ -76,7 +76,13 @@ def _no_samples(saved: SavedRun) -> tuple[Trace, Ints]:
 
 
 def _averaging(
-    trace: Trace, cycles: Ints, starts: Floats, losses: Losses, finished: bool, tolerance: float
+    saved: SavedRun,
+    trace: Trace,
+    cycles: Ints,
+    starts: Floats,
+    losses: Losses,
+    finished: bool,
+    tolerance: float,
 ) -> dict[str, Any]:
     rounds, estimates = trace.rounds, trace.estimates.copy()
     if not len(rounds) or rounds[0] > 0:
@@ -107,9 +113,9 @@ def _averaging(
         "pauses": pauses,
         "cycle": cycle[kept],
         "cycles": len(starts),
-        "ranges": np.column_stack([starts.min(axis=1), starts.max(axis=1)])[cycle[kept]],
+        "ranges": np.column_stack([np.nanmin(starts, axis=1), np.nanmax(starts, axis=1)])[cycle[kept]],
         "errorRounds": rounds,
-        "errors": series.errors(rounds, estimates, cycles, starts, losses),
+        "errors": series.errors(rounds, estimates, cycles, starts, losses, saved),
         "baseline": series.plain_metropolis(losses.network, starts, beginnings, tolerance),
     }
 

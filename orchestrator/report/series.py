@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Final
 
 import numpy as np
@@ -13,7 +14,9 @@ from scipy.sparse import csgraph
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu, weight_matrix
 from orchestrator.inputs.networks.network import Network
+from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent
+from orchestrator.runs.honest import honest_statistic
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -86,25 +89,38 @@ def thinned(count: int, most: int) -> Ints:
 
 def _unit(values: Floats, starts: Floats) -> Floats:
     """`values` on the scale where `starts` span [0, 1]. Halving first keeps the largest floats finite."""
-    low, high = starts.min() / 2, starts.max() / 2
+    low, high = np.nanmin(starts) / 2, np.nanmax(starts) / 2
     scaled: Floats = (values / 2 - low) / ((high - low) or 0.5)
     return scaled
 
 
-def errors(rounds: Ints, estimates: Floats, cycles: Ints, starts: Floats, losses: Losses) -> Floats:
-    """In each round, the largest distance of an estimate from the mean starting value of its node's part.
+def errors(
+    rounds: Ints, estimates: Floats, cycles: Ints, starts: Floats, losses: Losses, saved: SavedRun
+) -> Floats:
+    """In each round, the largest distance of an estimate from the statistic of its node's part.
 
     It is a fraction of the range of the cycle's starting values, like the tolerance.
     """
     found = np.full(len(rounds), np.nan)
+    statistic, weights = str(saved.manifest.settings.get("statistic", "mean")), saved.value_weights
+    changes = np.unique(np.r_[0, losses.links])
+
+    @lru_cache(maxsize=16)
+    def targets(cycle: int, since: int) -> Floats:
+        parts, each_nodes = losses.parts(since), np.full(starts.shape[1], np.nan)
+        for nodes in np.split(np.argsort(parts), np.cumsum(np.bincount(parts))[:-1]):
+            shares = None if weights is None else weights[cycle, nodes]
+            value = honest_statistic(statistic, starts[cycle, nodes, np.newaxis], shares)
+            each_nodes[nodes] = np.nan if value is None else value[0]
+        return _unit(each_nodes, starts[cycle])
+
     for row, round_ in enumerate(rounds.tolist()):
-        parts = losses.parts(round_)
+        since = int(changes[changes <= round_][-1])
         for cycle in np.unique(cycles[row]):
             here = (cycles[row] == cycle) & ~np.isnan(estimates[row])
             if here.any():
-                means = np.bincount(parts, _unit(starts[cycle], starts[cycle])) / np.bincount(parts)
-                distances = np.abs(_unit(estimates[row], starts[cycle]) - means[parts])
-                found[row] = np.fmax(found[row], distances[here].max())
+                distances = np.abs(_unit(estimates[row], starts[cycle]) - targets(cycle, since))
+                found[row] = np.fmax(found[row], np.fmax.reduce(distances[here]))
     return found
 
 
@@ -147,7 +163,7 @@ def plain_metropolis(
     ends = [*(begins for _, begins in beginnings[1:]), NEVER]
     for (cycle, begins), end in zip(beginnings, ends, strict=True):
         offsets = _unit(starts[cycle], starts[cycle])
-        offsets, reached, due = offsets - offsets.mean(), None, 0
+        offsets, reached, due = np.nan_to_num(offsets - np.nanmean(offsets)), None, 0
         for age in range(min(end - begins, budget)):
             round_, error, budget = begins + age, float(np.abs(offsets).max()), budget - 1
             if age >= due or error <= tolerance or round_ == end - 1:

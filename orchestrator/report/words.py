@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Final
 
+from node_agent.core.rules import AveragingOptions
 from node_agent.terms import option_name
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent, StoredResult
@@ -12,7 +13,7 @@ from orchestrator.runs.settings import Settings
 from orchestrator.wording.phrases import counted
 
 _SHOWN: Final = 12
-_AVERAGING_ONLY: Final = ("schedule", "accelerate", "tolerance")
+_AVERAGING_ONLY: Final = (*AveragingOptions.model_fields, "missing")
 _SCHATTEN_ONLY: Final = ("p", "init", "step", "weight_tolerance", "guard", "schedule")
 
 
@@ -75,12 +76,14 @@ def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float)
     )
     if result is None:
         return
-    if result.mean is not None and result.groups:
-        first = result.mean[0] if isinstance(result.mean, list) and result.mean else result.mean
-        caption = "certified mean" + (", first component" if isinstance(result.mean, list) else "")
+    if result.value is not None and result.groups:
+        first = result.value[0] if isinstance(result.value, list) and result.value else result.value
+        caption = f"certified {result.statistic}" + (
+            ", first component" if isinstance(result.value, list) else ""
+        )
         yield number(first, _digits(result.groups[0].bounds)), caption
     elif result.status == "partitioned":
-        yield f"{len(result.groups):,}", "groups, each with its own mean"
+        yield f"{len(result.groups):,}", f"groups, each with its own {result.statistic}"
     yield f"{result.rounds:,}", _caption(result.rounds, "round", counted(result.messages, "message"))
     if result.mu is not None:
         yield number(result.mu, 5), f"μ; Metropolis has {number(metropolis_mu, 5)}"
@@ -95,13 +98,15 @@ def verdict(saved: SavedRun, result: StoredResult | None) -> Iterator[tuple[str,
         return
     yield "status", result.status + (f": {result.reason}" if result.reason else "")
     for group in result.groups[:_SHOWN]:
-        digits = _digits(group.bounds)
+        digits, value = _digits(group.bounds), group.mean if group.value is None else group.value
         if group.bounds and len(result.groups) == 1:
-            yield "mean", number(group.mean, digits)
+            yield result.statistic, number(value, digits)
+            if group.count not in (None, len(group.nodes)):
+                yield "count", f"{group.count:,} contributed; the others relayed"
             yield "bounds", " to ".join(number(each, min(digits + 2, 17)) for each in group.bounds)
         elif group.bounds:
             members = f"{counted(len(group.nodes), 'node')}: {_listed(group.nodes)}"
-            yield "group", f"mean {number(group.mean, digits)} on {members}"
+            yield "group", f"{result.statistic} {number(value, digits)} on {members}"
     if len(result.groups) > _SHOWN:
         yield "group", f"{len(result.groups) - _SHOWN:,} more are in result.json"
     if len(result.cycles) > 1:
@@ -112,13 +117,13 @@ def verdict(saved: SavedRun, result: StoredResult | None) -> Iterator[tuple[str,
             _listed([f"{each.node} (round {each.round}, {each.reason})" for each in result.excluded]),
         )
     if result.verdict:
-        yield from _against_plan(result.verdict)
+        yield from _against_plan(result.verdict, result.statistic)
     elif not saved.manifest.faults:
         yield "faults", "none injected"
     yield "seconds", f"{result.seconds.startup:.2f} to start, {result.seconds.rounds:.2f} for the rounds"
 
 
-def _against_plan(verdict: Verdict) -> Iterator[tuple[str, str]]:
+def _against_plan(verdict: Verdict, statistic: str) -> Iterator[tuple[str, str]]:
     caught = [f"{each.fault} after {counted(each.rounds, 'round')}" for each in verdict.caught]
     yield "caught", _listed(caught) or "none"
     yield "missed", _listed(verdict.missed) or "none"
@@ -127,7 +132,7 @@ def _against_plan(verdict: Verdict) -> Iterator[tuple[str, str]]:
         if faults:
             yield title, _listed(faults)
     if verdict.error is not None:
-        yield "error", f"{verdict.error:.2g} from the honest mean"
+        yield "error", f"{verdict.error:.2g} from the honest {statistic}"
 
 
 def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
@@ -136,7 +141,9 @@ def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
     idle = (() if averaged else _AVERAGING_ONLY) + (() if chosen.method == "schatten" else _SCHATTEN_ONLY)
     tolerance = chosen.rules(saved.network.size, 0, int(averaged)).weight_tolerance
     for name, value in {**saved.manifest.settings, "weight_tolerance": tolerance}.items():
-        if value is not None and name not in idle:
+        if isinstance(value, tuple):
+            yield option_name(name), ":".join(map(number, value))
+        elif value is not None and name not in idle:
             yield option_name(name), ("yes" if value else "no") if isinstance(value, bool) else str(value)
     if saved.values is not None:
         yield "--values", "drawn from the seed" if saved.manifest.seeded else "given; kept in values.npy"

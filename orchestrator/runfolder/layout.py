@@ -2,7 +2,7 @@
 
 from typing import Any, Final, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 
 from node_agent.core.rules import SharedRules
 from orchestrator.programs.result import ProgramStatus
@@ -15,6 +15,7 @@ KIND: Final = "schatten-run"
 MANIFEST: Final = "run.json"
 NETWORK: Final = "network.json"
 VALUES: Final = "values.npy"
+VALUE_WEIGHTS: Final = "value-weights.npy"
 GIVEN_WEIGHTS: Final = "given-weights.npy"
 EVENTS: Final = "events.jsonl"
 TRACE: Final = "trace.npz"
@@ -23,7 +24,10 @@ OUTPUT: Final = "output.log"
 RESULT: Final = "result.json"
 REPORT: Final = "report.html"
 # The manifest comes last, so that a folder which is half cleared is still known as ours.
-FILES: Final = (REPORT, RESULT, RECORDS, OUTPUT, TRACE, EVENTS, GIVEN_WEIGHTS, VALUES, NETWORK, MANIFEST)
+FILES: Final = (
+    *(REPORT, RESULT, RECORDS, OUTPUT, TRACE, EVENTS),
+    *(GIVEN_WEIGHTS, VALUE_WEIGHTS, VALUES, NETWORK, MANIFEST),
+)
 
 # A list of what is kept, not of what is left out: a folder from someone else must never choose the hosts
 # that a rerun contacts, and a folder that is passed on must not tell them.
@@ -35,6 +39,7 @@ KEPT_SETTINGS: Final = (
     "max_rounds",
     "cycles",
     "width",
+    "missing",
 )
 
 
@@ -51,9 +56,11 @@ class Manifest(BaseModel):
     """A label for the reader. The network itself is in its own file."""
     seeded: bool
     """Whether the values were drawn from the seed."""
-    settings: dict[str, bool | int | float | str | None]
+    settings: dict[str, bool | int | float | str | tuple[float, float] | None]
     faults: list[Fault]
     notes: list[str]
+    times: list[str] = []
+    """From a log: the time of each cycle."""
 
 
 class StoredNetwork(BaseModel):
@@ -71,7 +78,9 @@ class StoredResult(BaseModel):
 
     status: Status | ProgramStatus
     reason: str | None
-    mean: float | list[float] | None = None
+    statistic: str = "mean"
+    value: float | list[float | None] | None = Field(None, validation_alias=AliasChoices("value", "mean"))
+    count: int | None = None
     rounds: int
     messages: int
     seconds: Seconds

@@ -40,6 +40,7 @@ class SavedRun:
     values: NDArray[np.float64] | None
     """Shape (cycles, nodes), or (cycles, nodes, width) for vectors. None if only weights were selected."""
     given: NDArray[np.float64] | None
+    value_weights: NDArray[np.float64] | None
 
     @property
     def averaged(self) -> bool:
@@ -130,19 +131,31 @@ def open_run(folder: str | os.PathLike[str]) -> SavedRun:
     manifest = read_manifest(path)
     with _reading(path / layout.NETWORK) as file:
         network = _network(StoredNetwork.model_validate(json.loads(file.read_bytes())))
-    values = given = None
+    values = given = weights = None
     if manifest.command == "run" or (manifest.command == "launch" and (path / layout.VALUES).exists()):
         with _reading(path / layout.VALUES) as file:
-            values = _finite_array(file)
+            values = _finite_array(file, gaps=manifest.settings.get("missing") == "skip")
             _require(
                 values.ndim in (2, 3) and values.size > 0 and values.shape[1] == network.size,
                 "it does not have a value for each node",
+            )
+            gaps = np.isnan(values.reshape(*values.shape[:2], -1))
+            _require(
+                (gaps == gaps[..., :1]).all() and not gaps.all(axis=1).any(), "its gaps are not whole values"
+            )
+            _require(len(manifest.times) in (0, len(values)), "it does not have a cycle for each time")
+    if values is not None and (path / layout.VALUE_WEIGHTS).exists():
+        with _reading(path / layout.VALUE_WEIGHTS) as file:
+            weights = _finite_array(file, gaps=True)
+            _require(
+                weights.shape == values.shape[:2] and (gaps[..., 0] | (weights >= 0)).all(),
+                "it does not have a weight for each value",
             )
     if (path / layout.GIVEN_WEIGHTS).exists():
         with _reading(path / layout.GIVEN_WEIGHTS) as file:
             given = _finite_array(file)
             _require(given.shape == (len(network.links),), "it does not have a weight for each link")
-    return SavedRun(path, manifest, network, values, given)
+    return SavedRun(path, manifest, network, values, given, weights)
 
 
 def _network(stored: StoredNetwork) -> Network:
@@ -167,10 +180,10 @@ def _archive(file: Path) -> Any:
     return np.load(file, allow_pickle=False)
 
 
-def _finite_array(file: Path) -> NDArray[np.float64]:
+def _finite_array(file: Path, *, gaps: bool = False) -> NDArray[np.float64]:
     # Mapping checks the header's shape against the file's size before any memory is taken.
     array = np.array(np.lib.format.open_memmap(file, mode="r")).astype(np.float64, casting="safe")
-    _require(np.isfinite(array).all(), "a number is not finite")
+    _require((np.isfinite(array) | (gaps & np.isnan(array))).all(), "a number is not finite")
     return array
 
 

@@ -9,6 +9,7 @@ from orchestrator.runfolder.reading import SavedRun
 from orchestrator.runs.faults import KINDS
 from orchestrator.runs.job import Job, prepare
 from orchestrator.runs.settings import READING_VALUES, Settings, option_name
+from orchestrator.runs.starts import Starts
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.control import PACKAGE_VERSION
@@ -32,22 +33,20 @@ def prepare_again(
             raise InputError("--cycles and --width are for seeded values, and this folder holds given ones.")
     # A solver's last bits differ between machines, so the weights that it found are used again.
     given = saved.given if settings.method == saved.manifest.settings.get("method") else None
+    if stored is not None:
+        values = Starts(stored, saved.value_weights, tuple(saved.manifest.times))
     job = prepare(
         saved.network,
         values,
         settings if given is None else settings.model_copy(update={"method": "metropolis"}),
-        averaging=averaging and stored is None,
+        averaging=averaging,
         tracing=tracing,
     )
-    width, cycles = job.rules.width, job.rules.cycles
-    if stored is not None:
-        width, cycles = stored.shape[2] if stored.ndim == 3 else 0, len(stored)
-        job = replace(job, values=stored.reshape(cycles, saved.network.size, -1))
     notes = job.notes
     if saved.manifest.package != PACKAGE_VERSION:
         versions = f"Schatten {printable(saved.manifest.package)}, and this is {PACKAGE_VERSION}"
         notes += (f"The folder was written by {versions}. The result may differ.",)
-    rules = settings.rules(saved.network.size, width, cycles)
+    rules = settings.rules(saved.network.size, job.rules.width, job.rules.cycles)
     return replace(
         job, settings=settings, rules=rules, given=job.given if given is None else given, notes=notes
     )

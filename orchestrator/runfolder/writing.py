@@ -117,6 +117,7 @@ class RunFolder(Observer):
             settings={name: getattr(job.settings, name) for name in layout.KEPT_SETTINGS},
             faults=[placed.fault for placed in job.faults],
             notes=list(job.notes),
+            times=list(job.times),
         )
         try:
             # Of two runs that start at once, only one can make this file.
@@ -140,6 +141,7 @@ class RunFolder(Observer):
         values = job.values if job.rules.width else job.values[:, :, 0]
         for name, array in (
             (layout.GIVEN_WEIGHTS, job.given),
+            (layout.VALUE_WEIGHTS, job.value_weights),
             (layout.VALUES, values if job.rules.cycles else None),
         ):
             if array is not None:

@@ -1,7 +1,6 @@
 """A run with all its inputs read and checked, ready for either engine."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,16 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.capacity import available_bytes
 from node_agent.core.rules import Place, Rules
 from node_agent.faults.timetable import Planned
 from node_agent.terms import reworded
 from orchestrator.analysis import baselines
-from orchestrator.inputs import load_network, load_values
+from orchestrator.inputs import load_network
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.faults import Placed, place_all
-from orchestrator.runs.settings import READING_VALUES, Settings
-from orchestrator.wording.errors import InputError
+from orchestrator.runs.settings import Settings
+from orchestrator.runs.starts import Starts, starts_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +25,23 @@ class Job:
     settings: Settings
     rules: Rules
     values: NDArray[np.float64]
-    """Shape (cycles, nodes, width or 1). Zeros for one cycle when only weights are wanted."""
+    """Shape (cycles, nodes, width or 1). NaN for a missing one; zeros when only weights are wanted."""
     faults: tuple[Placed, ...]
     given: NDArray[np.float64] | None
     """The links' weights under a central method."""
     notes: tuple[str, ...]
     tracing: bool = False
+    value_weights: NDArray[np.float64] | None = None
+    """For a weighted mean: shape (cycles, nodes)."""
+    times: tuple[str, ...] = ()
+    """From a log: the time of each cycle."""
+
+    def brought(
+        self, cycle: int, nodes: Sequence[int]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
+        """The values of these nodes, and their weights."""
+        weights = self.value_weights
+        return self.values[cycle, list(nodes)], None if weights is None else weights[cycle, list(nodes)]
 
     def place(self, node: int) -> Place:
         neighbours = self.network.neighbours
@@ -77,48 +86,10 @@ def prepare(
     """Without `averaging` the nodes only select their weights."""
     network = read_network(graph, settings)
     faults = place_all(settings.faults, network, settings.timeout)
-    notes = list(network.notes)
-    if not averaging:
-        array = np.zeros((1, network.size))
-    elif values is None:
-        array = _seeded_values(network, settings)
-    else:
-        array = _given_values(values, network, settings, notes)
-    rules = settings.rules(network.size, array[0, 0].size if array.ndim == 3 else 0, len(array) * averaging)
+    starts = starts_from(values, network, settings) if averaging else Starts(np.zeros((1, network.size)))
+    rules = settings.rules(network.size, starts.width, len(starts.values) * averaging)
     central = {"best-constant": baselines.best_constant, "fdla": baselines.fdla}.get(settings.method)
     given = central(network) if central else None
-    shaped = array.reshape(len(array), network.size, -1)
-    return Job(
-        network, settings, rules, shaped, faults, given, tuple(dict.fromkeys(map(reworded, notes))), tracing
-    )
-
-
-def _seeded_values(network: Network, settings: Settings) -> NDArray[np.float64]:
-    shape = (settings.cycles or 1, network.size, settings.width or 1)
-    needed = 8 * shape[0] * shape[1] * shape[2]
-    if 4 * needed > available_bytes():
-        raise InputError(f"The values alone would take {needed / 2**30:.1f} GiB. Lower --cycles or --width.")
-    return np.random.default_rng(settings.seed).random(shape if settings.width else shape[:2])
-
-
-def _given_values(values: Any, network: Network, settings: Settings, notes: list[str]) -> NDArray[np.float64]:
-    several = isinstance(values, list | tuple) and len(values) > 0
-    if several and not isinstance(values[0], str | os.PathLike | Mapping):
-        # A list of arrays could be one vector for each node. Only `cycles` tells the two apart.
-        several = settings.cycles == len(values) and np.ndim(values[0]) > 0
-    sources = values if several else [values]
-    if settings.cycles not in (None, len(sources)) or settings.width:
-        raise InputError("--cycles and --width are for seeded values. For more cycles, repeat --values.")
-    options = {name: getattr(settings, name) for name in (*READING_VALUES, "encoding")}
-    arrays: list[NDArray[np.float64]] = []
-    for source in sources:
-        loaded = load_values(source, network, **options)
-        notes += loaded.notes
-        arrays += [*loaded.earlier, loaded.array]
-        if loaded.array.shape != arrays[0].shape:
-            counts = [each[0].size for each in (loaded.array, arrays[0])]
-            raise InputError(
-                f"Cycle {len(arrays)} has {counts[0]} numbers for each node, and cycle 1 has {counts[1]}."
-                " All cycles need the same shape."
-            )
-    return np.stack(arrays)
+    shaped = starts.values.reshape(len(starts.values), network.size, -1)
+    notes = tuple(dict.fromkeys(map(reworded, network.notes + starts.notes)))
+    return Job(network, settings, rules, shaped, faults, given, notes, tracing, starts.weights, starts.times)

@@ -72,6 +72,8 @@ class RunKeywords(WeightsKeywords, total=False):
     header: bool | None
     decimal: str | None
     sheet: str | None
+    weigh_by: str | int | None
+    missing: Literal["refuse", "skip"]
     missing_value: float | str | Sequence[float | str]
     where: str | Sequence[str] | Mapping[str, object]
     time_column: _Columns | None

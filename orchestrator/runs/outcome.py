@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from node_agent.core.events import Answer
+from node_agent.runtime.outcome import NO_VALUE, as_mean
 from orchestrator.analysis.spectrum import mu
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.runs import verdict
+from orchestrator.runs.honest import counting
 from orchestrator.runs.ledger import Ledger, same_answer
 from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status, Trace
 from orchestrator.wording.errors import ClusterError
@@ -34,21 +36,25 @@ def conclude(ledger: Ledger) -> Result:
     groups = _groups(len(names), survivors, links)
     last = {node: _last_answer(ledger, node) for node in survivors}
     status, reason = _status(ledger, groups, last)
-    certified = status in ("converged", "partitioned")
+    certified = status in ("converged", "partitioned", "no-value")
     estimates = {node: ledger.rests[node].estimate for node in survivors}
-    whole = last[survivors[0]] if status == "converged" else None
     described = []
     for group in groups:
         answer = last[group[0]]
         agreed = certified and answer.mean is not None
         bounds = (answer.low, answer.high) if agreed else None
-        described.append(Group([names[node] for node in group], answer.mean if agreed else None, bounds))
+        value, count = (answer.mean, _count(ledger, group, answer)) if certified else (None, None)
+        members = [names[node] for node in group]
+        described.append(Group(members, as_mean(job.rules.statistic, value), bounds, value, count))
+    whole = described[0] if status in ("converged", "no-value") else Group([], None, None)
     return _result(
         ledger,
         status=status,
         reason=reason,
-        mean=whole and whole.mean,
-        bounds=described[0].bounds if whole else None,
+        mean=whole.mean,
+        value=whole.value,
+        count=whole.count,
+        bounds=whole.bounds,
         rounds=max(ledger.rounds[node] for node in survivors),
         mu=_mu(job.network, groups, links),
         estimates=ByName(
@@ -83,6 +89,7 @@ def interrupted(ledger: Ledger, reason: str) -> Result:
 def _result(ledger: Ledger, **fields: Any) -> Result:
     job = ledger.job
     return Result(
+        statistic=job.rules.statistic,
         nodes=job.network.size,
         links=len(job.network.links),
         messages=sum(ledger.messages),
@@ -144,8 +151,11 @@ def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) ->
     for group in groups:
         if not all(same_answer(last[node], last[group[0]]) for node in group):
             return "diverged", "the nodes stopped with different answers"
-        if ledger.job.faults and not verdict.holds_honest_mean(ledger.job, group, last[group[0]]):
-            return "diverged", "the nodes agreed, but not on their mean: a lie went undetected"
+        if ledger.job.faults and not verdict.holds_honest_value(ledger.job, group, last[group[0]]):
+            statistic = ledger.job.rules.statistic
+            return "diverged", f"the nodes agreed, but not on their {statistic}: a lie went undetected"
+    if ledger.job.rules.cycles and all(answer.mean is None for answer in last.values()):
+        return "no-value", NO_VALUE
     return (
         ("converged", None)
         if len(groups) == 1
@@ -153,17 +163,25 @@ def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) ->
     )
 
 
+def _count(ledger: Ledger, group: list[int], answer: Answer) -> int:
+    return int(counting(*ledger.job.brought(answer.cycle, group)).sum())
+
+
 def _cycles(ledger: Ledger, groups: list[list[int]], certified: bool) -> list[Cycle]:
     if not ledger.job.rules.cycles:
         return []
     last = _last_answer(ledger, groups[0][0])
-    answers, cycles, ended = ledger.answers[groups[0][0]], [], 0
+    answers, cycles, ended, times = ledger.answers[groups[0][0]], [], 0, ledger.job.times
     for cycle in range(last.cycle + 1):
         answer = answers[cycle]
         others = [ledger.answers[group[0]].get(cycle) for group in groups]
         agreed = all(other and same_answer(other, answer) for other in others)
         trusted = certified if cycle == last.cycle else verdict.was_sound(ledger, answer)
-        cycles.append(Cycle(answer.round - ended, answer.mean if agreed and trusted else None))
+        value, count = (
+            (answer.mean, _count(ledger, groups[0], answer)) if agreed and trusted else (None, None)
+        )
+        mean, time = as_mean(ledger.job.rules.statistic, value), times[cycle] if times else None
+        cycles.append(Cycle(answer.round - ended, mean, value, count, time))
         ended = answer.round
     return cycles
 

@@ -37,12 +37,17 @@ class Group(Record):
     nodes: list[str]
     mean: Value | None
     bounds: tuple[Value, Value] | None
+    value: Value | None = None
+    count: int | None = None
 
 
 @dataclass(frozen=True)
 class Cycle(Record):
     rounds: int
     mean: Value | None
+    value: Value | None = None
+    count: int | None = None
+    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class Verdict(Record):
     never_fired: list[str]
     falsely_accused: list[str]
     error: float | None
-    """The largest distance of a survivor's estimate from the honest mean of its group."""
+    """The largest distance of a survivor's estimate from the honest statistic of its group."""
     relative_error: float | None
     """The same, as a fraction of the range of all starting values."""
 
@@ -88,7 +93,7 @@ class Trace:
     """Shape (len(weight_rounds), links), in the order of the network's links."""
 
 
-_ABOUT_VALUES: Final = ("mean", "bounds", "estimates", "groups", "cycles")
+_ABOUT_VALUES: Final = ("statistic", "value", "count", "mean", "bounds", "estimates", "groups", "cycles")
 _NOT_IN_JSON: Final = ("averaged", "names", "events", "trace")
 
 

@@ -18,7 +18,17 @@ from orchestrator.wording.near_misses import meant
 from orchestrator.wording.phrases import literal, quoted
 
 READING_VALUES: Final = (
-    *("columns", "header", "decimal", "sheet", "missing_value", "where", "time_column", "date_order"),
+    *(
+        "columns",
+        "header",
+        "decimal",
+        "sheet",
+        "missing_value",
+        "where",
+        "time_column",
+        "date_order",
+        "weigh_by",
+    ),
 )
 """The settings that only `load_values` obeys, under the same names."""
 _FOR_MANY_HOSTS: Final = ("hosts", "placement", "bind", "advertise", "ports", "host_timeout")
@@ -69,6 +79,10 @@ class Settings(_LauncherOptions, SharedRules, Checked):
     header: bool | None = Field(None, description="Whether the values' first row is a header.")
     decimal: str | None = Field(None, description="The values' decimal mark: '.' or ','.")
     sheet: str | None = Field(None, description="The worksheet that holds the values.")
+    weigh_by: str | None = Field(None, description="A weighted mean, by this column of numbers from 0.")
+    missing: Literal["refuse", "skip"] = Field(
+        "refuse", description="With skip, a node without a usable value relays, and counts for nothing."
+    )
     missing_value: tuple[str, ...] = Field(
         (), description="A number or text that marks a missing reading, such as -999. Repeatable."
     )
@@ -162,6 +176,11 @@ class Settings(_LauncherOptions, SharedRules, Checked):
         if isinstance(columns, str):
             return tuple(columns.split(","))
         return tuple(map(str, columns)) if isinstance(columns, list | tuple) else columns
+
+    @field_validator("weigh_by", mode="before")
+    @classmethod
+    def _column(cls, column: Any) -> Any:
+        return str(column) if type(column) is int else column
 
     @field_validator("missing_value", "where", mode="before")
     @classmethod

@@ -1,14 +1,13 @@
 """The run held against its fault plan. Only here does the orchestrator look at the starting values."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import SILENT, Answer
 from orchestrator.runs.faults import LINK_KINDS, PROCESS_KINDS
+from orchestrator.runs.honest import honest_statistic
 from orchestrator.runs.job import Job
 from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.result import Catch, Verdict
@@ -17,23 +16,19 @@ from orchestrator.runs.result import Catch, Verdict
 _MAY_PASS = ("forge-gradient", "slow", *LINK_KINDS)
 
 
-def honest_mean(job: Job, group: Sequence[int], cycle: int) -> NDArray[np.float64]:
-    """Within a few units in the last place, whatever cancels."""
-    values = job.values[cycle, list(group)]
-    shrink = 2.0 ** -len(group).bit_length() if np.abs(values).max() > 1e290 else 1.0
-    return np.array([math.fsum(column) / len(group) / shrink for column in (values * shrink).T.tolist()])
-
-
-def holds_honest_mean(job: Job, group: Sequence[int], answer: Answer) -> bool:
-    if answer.mean is None:
+def holds_honest_value(job: Job, group: Sequence[int], answer: Answer) -> bool:
+    if answer.status != "converged" or not job.rules.cycles:
         return True
-    mean = honest_mean(job, group, answer.cycle)
-    slack = 2 * np.spacing(np.abs(mean))
-    return bool(np.all((answer.low <= mean + slack) & (mean - slack <= answer.high)))
+    value = honest_statistic(job.rules.statistic, *job.brought(answer.cycle, group))
+    if value is None or answer.mean is None:
+        return value is None and answer.mean is None
+    with np.errstate(all="ignore"):
+        slack = np.nan_to_num(2 * np.spacing(np.abs(value)))
+        return bool(np.all((answer.low <= value + slack) & (value - slack <= answer.high)))
 
 
 def was_sound(ledger: Ledger, answer: Answer) -> bool:
-    """Whether an earlier cycle's answer is the mean of the nodes that then took part."""
+    """Whether an earlier cycle's answer is the statistic of the nodes that then took part."""
     job = ledger.job
     if not job.faults:
         return True
@@ -46,7 +41,7 @@ def was_sound(ledger: Ledger, answer: Answer) -> bool:
     late = [
         node for node in ledger.accusations if ledger.exclusion(node).round >= answer.round - job.network.size
     ]
-    return any(holds_honest_mean(job, group, answer) for group in (present, sorted({*present, *late})))
+    return any(holds_honest_value(job, group, answer) for group in (present, sorted({*present, *late})))
 
 
 def judge(
@@ -98,7 +93,7 @@ def _errors(
         # A liar that was rightly left in, as harmless, has its value counted like any other.
         counted = (
             group
-            if holds_honest_mean(job, group, last[group[0]]) and last[group[0]].mean is not None
+            if holds_honest_value(job, group, last[group[0]]) and last[group[0]].mean is not None
             else honest
         )
         samples.append((counted, cycle, [ledger.rests[node].estimate for node in honest]))
@@ -108,16 +103,17 @@ def _errors(
 def worst_errors(
     job: Job, groups: Iterable[tuple[Sequence[int], int, Sequence[Value | None]]]
 ) -> tuple[float | None, float | None]:
-    """How far estimates are from their mean: absolutely, and as a share of the values' range.
+    """How far estimates are from their statistic: absolutely, and as a share of the values' range.
 
-    Each of `groups` is the nodes whose mean counts, the cycle, and the estimates.
+    Each of `groups` is the nodes whose values count, the cycle, and the estimates.
     """
     errors = []
     for counted, cycle, estimates in groups:
-        if known := [np.ravel(each) for each in estimates if each is not None]:
+        value = honest_statistic(job.rules.statistic, *job.brought(cycle, counted))
+        if value is not None and (known := [np.ravel(each) for each in estimates if each is not None]):
             with np.errstate(all="ignore"):
-                distance = np.abs(np.array(known) - honest_mean(job, counted, cycle)).max(0)
-                span = np.ptp(job.values[cycle], axis=0)
+                distance = np.abs(np.array(known) - value).max(0)
+                span = np.nanmax(job.values[cycle], axis=0) - np.nanmin(job.values[cycle], axis=0)
                 errors.append((distance.max(), (distance / np.where(span > 0, span, 1)).max()))
     if not errors:
         return None, None

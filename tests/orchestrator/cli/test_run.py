@@ -22,7 +22,10 @@ def test_json_is_one_strict_object_with_the_documented_fields(data, tmp_path):
     assert (done.returncode, result["format"], result["nodes"], result["links"]) == (0, 1, 62, 159)
     assert result["bounds"][0] <= 30.5 <= result["bounds"][1]
     assert result["estimates"] == dict.fromkeys(names, result["mean"])
-    assert result["cycles"] == [{"rounds": result["rounds"], "mean": result["mean"]}]
+    assert result["cycles"] == [
+        {key: result.get(key) for key in ("rounds", "mean", "value", "count", "time")}
+    ]
+    assert (result["statistic"], result["value"], result["count"]) == ("mean", result["mean"], 62)
     assert (len(result["weights"]), len(result["pids"]), result["excluded"]) == (159, 62, [])
 
 
