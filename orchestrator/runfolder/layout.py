@@ -78,6 +78,7 @@ class StoredResult(BaseModel):
 
     status: Status | ProgramStatus
     reason: str | None
+    mean: float | list[float] | None = None
     statistic: str = "mean"
     value: float | list[float | None] | None = Field(None, validation_alias=AliasChoices("value", "mean"))
     count: int | None = None

@@ -54,6 +54,8 @@ def one_or_many(given: Any) -> list[str]:
     if given is None:
         return []
     if isinstance(given, Mapping):
+        if not given:
+            raise InputError("give a text, or a list of them")
         return [f"{column}={text}" for column, texts in given.items() for text in one_or_many(texts)]
     several = isinstance(given, Iterable) and not isinstance(given, str)
     return [str(each).strip() for each in (given if several else [given])]

@@ -51,7 +51,7 @@ def test_the_other_tables_hold_the_results_lists(result):
     assert list(result.to_dataframe("weights").itertuples(index=False, name=None)) == result.weights
     assert result.to_dataframe("events").type.tolist() == [each["type"] for each in result.events]
     assert result.to_dataframe("cycles").to_dict("records") == [
-        {"rounds": result.rounds, "mean": result.mean}
+        {"rounds": result.rounds, "mean": result.mean, "value": result.mean, "count": 4, "time": None}
     ]
     with pytest.raises(ValueError, match=r"no table 'edges'\. It has nodes, weights, cycles, events"):
         result.to_dataframe("edges")

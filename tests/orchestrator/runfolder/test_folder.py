@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 import pytest
 
+from node_agent.core.rules import SharedRules
 from orchestrator import InputError, Observer, run, weights
-from orchestrator.cli.options import AVERAGING, WEIGHTS
 from orchestrator.engines import simulator
 from orchestrator.report import write_report
 from orchestrator.runfolder import layout, open_run
@@ -119,7 +119,7 @@ def test_given_values_stay_whatever_the_seed(old):
 
 
 def test_every_setting_of_the_algorithm_is_kept():
-    assert set(WEIGHTS + AVERAGING) <= set(layout.KEPT_SETTINGS)
+    assert set(SharedRules.model_fields) <= set(layout.KEPT_SETTINGS)
 
 
 def test_a_folder_never_chooses_where_processes_start(old):
