@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from node_agent.exports import lazily
 
 if TYPE_CHECKING:
+    from node_agent.connecting import connect as connect
+    from node_agent.connecting import connect_blocking as connect_blocking
     from node_agent.standalone.connection import BlockingConnection as BlockingConnection
     from node_agent.standalone.connection import Connection as Connection
-    from node_agent.standalone.connection import connect as connect
-    from node_agent.standalone.connection import connect_blocking as connect_blocking
     from node_agent.standalone.errors import AgentError as AgentError
     from node_agent.standalone.errors import ConfigError as ConfigError
     from node_agent.standalone.errors import ShapeError as ShapeError

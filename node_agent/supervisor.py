@@ -13,12 +13,12 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 
 import asyncio
 import contextlib
-import ctypes
 import gc
 import signal
 import socket
 import sys
-from typing import Final, NoReturn
+from collections.abc import Callable
+from functools import partial
 
 import uvloop
 from msgspec.structs import replace
@@ -26,7 +26,7 @@ from msgspec.structs import replace
 import node_agent.faults.liars  # noqa: F401  Loaded once here, not in each faulty node.
 from node_agent import interfaces
 from node_agent.capacity import shortage
-from node_agent.descriptors import close_all_but
+from node_agent.launched.child import Child
 from node_agent.launched.process import NodeProcess
 from node_agent.launched.relay import Relay
 from node_agent.launched.uplink import Uplink
@@ -38,14 +38,12 @@ from protocol.control import (
     Bind,
     Failed,
     Greeting,
+    Launch,
     Packet,
     Refused,
     Start,
     Started,
 )
-
-_PR_SET_PDEATHSIG: Final = 1
-_LIBC: Final = ctypes.CDLL(None)
 
 
 def main() -> None:
@@ -68,19 +66,18 @@ def main() -> None:
     if reason := shortage(list(order.degrees.values()), order.extra_bytes):
         _write(output, Refused(reason))
         return
-    children: dict[int, tuple[int, socket.socket]] = {}
+    children: dict[int, Child] = {}
     try:
         _fork_all(replace(order, listening=replace(listening, bind=bind, advertise=advertise)), children)
-        _write(output, Started({node: pid for node, (pid, _) in children.items()}, advertise))
+        _write(output, Started({node: child.pid for node, child in children.items()}, advertise))
         asyncio.run(Relay(children).run(output, order.patience_s))
     except OSError as error:
         _write(output, Failed(f"cannot start the nodes: {error}"))
     finally:
-        # SIGKILL, because a stopped process ignores anything gentler. A node keeps nothing to save.
-        for pid, _ in children.values():
-            os.kill(pid, signal.SIGKILL)
-        for pid, _ in children.values():
-            os.waitpid(pid, 0)
+        for child in children.values():
+            child.kill()
+        for child in children.values():
+            os.waitpid(child.pid, 0)
 
 
 def _greeting() -> Greeting:
@@ -104,34 +101,27 @@ def _write(output: int, packet: Packet) -> None:
             left = left[os.write(output, left) :]
 
 
-def _fork_all(order: Start, children: dict[int, tuple[int, socket.socket]]) -> None:
+def _fork_all(order: Start, children: dict[int, Child]) -> None:
+    live = _life(order.launch)
     # Otherwise the first collection in each child would copy every page that holds an object.
     gc.collect()
     gc.freeze()
-    parent = os.getpid()
     for place, (node, degree) in enumerate(order.degrees.items()):
-        ours, theirs = socket.socketpair()
-        pid = os.fork()
-        if pid == 0:
-            _be_node(theirs, parent)
-        theirs.close()
-        children[node] = pid, ours
-        ours.sendall(
-            control.pack(node, Bind(place, degree, order.frame_bytes_max, order.signed, order.listening))
-        )
+        children[node] = Child(live, captured=order.launch is not None)
+        bind = Bind(place, degree, order.frame_bytes_max, order.signed, order.listening)
+        # A command that cannot be run may have ended already.
+        with contextlib.suppress(ConnectionError):
+            children[node].channel.sendall(control.pack(node, bind))
 
 
-def _be_node(channel: socket.socket, parent: int) -> NoReturn:
-    try:
-        if sys.platform == "linux":
-            # A stopped node cannot see its channel close.
-            _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        if os.getppid() == parent:
-            os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-            close_all_but(channel.fileno())
-            uvloop.new_event_loop().run_until_complete(_average(channel))
-    finally:
-        os._exit(0)
+def _life(launch: Launch | None) -> Callable[[socket.socket], None]:
+    if launch is None:
+        return lambda channel: uvloop.new_event_loop().run_until_complete(_average(channel))
+    from node_agent.launched import program
+
+    if launch.command is None:
+        return partial(program.run_function, launch.directory)
+    return partial(program.become_command, launch.directory, launch.command)
 
 
 async def _average(channel: socket.socket) -> None:

@@ -58,6 +58,14 @@ class Listening(msgspec.Struct, frozen=True):
     ipc: bool
 
 
+class Launch(msgspec.Struct, frozen=True):
+    """The nodes run a user's program."""
+
+    directory: str
+    command: tuple[str, ...] | None
+    """None for a function, which comes with each node's brief."""
+
+
 class Start(Packet, frozen=True):
     degrees: dict[int, int]
     """Of each node of this host."""
@@ -67,6 +75,7 @@ class Start(Packet, frozen=True):
     signed: bool
     listening: Listening
     patience_s: float | None
+    launch: Launch | None
 
 
 class Started(Packet, frozen=True):
@@ -107,7 +116,15 @@ class Lost(Packet, frozen=True):
 
 
 class Exited(Packet, frozen=True):
-    """This and the next two are about a node's process."""
+    """This and the next three are about a node's process."""
+
+    status: int
+    """Negative for a signal."""
+    last_words: str
+
+
+class Printed(Packet, frozen=True):
+    lines: list[str]
 
 
 class Stopped(Packet, frozen=True):
@@ -183,11 +200,36 @@ class Waiting(Packet, frozen=True):
     waited_s: float
     quiet_s: dict[int, float]
     """How long each awaited neighbour has been silent."""
+    silent: list[int] = []
+    """Those that a program's node would give up."""
+
+    @property
+    def is_notable(self) -> bool:
+        """Shorter silences are usual on a busy machine."""
+        return max(self.quiet_s.values(), default=0.0) >= 1.0
 
 
 class Reported(Packet, frozen=True):
     report: bytes
     refused: dict[str, int]
+
+
+class Told(Packet, frozen=True):
+    """By a program."""
+
+    news: bytes
+
+
+class GiveUp(Packet, frozen=True):
+    neighbours: list[int]
+
+
+class Leaving(Packet, frozen=True):
+    """The program has ended, and its node stays only to send lost frames again."""
+
+
+class Dismiss(Packet, frozen=True):
+    """All are leaving."""
 
 
 _decode: Final = msgspec.msgpack.Decoder(functools.reduce(operator.or_, Packet.__subclasses__())).decode

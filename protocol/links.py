@@ -116,6 +116,10 @@ class Links:
         elif len(held) >= self._wanted() or (held and min([len(frame) for _, frame in held]) < _URGENT_BYTES):
             self._deliver()
 
+    def fileno(self) -> int:
+        """Readable when frames may have arrived since the last `drain`."""
+        return self._receiver.fileno()
+
     def drain(self) -> None:
         """Deliver all that has arrived, however few frames that is."""
         if not self._intake.take(self._held, _FRAMES_PER_TURN):

@@ -10,7 +10,8 @@ from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.faults.saboteur import Planned, conduct_for
+from node_agent.faults.saboteur import conduct_for
+from node_agent.faults.timetable import Planned
 
 
 @dataclass(frozen=True, eq=False)

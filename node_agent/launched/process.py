@@ -18,8 +18,6 @@ from protocol.links import Links
 _PROGRESS_S: Final = 0.25
 # A node that is killed from outside takes this much of its trace with it.
 _TRACE_S: Final = 2.0
-# Shorter silences are usual on a busy machine.
-_NOTABLE_S: Final = 1.0
 
 
 class NodeProcess:
@@ -56,8 +54,8 @@ class NodeProcess:
         return lockstep
 
     def _on_wait(self, waited_s: float, quiet_s: dict[int, float]) -> None:
-        if max(quiet_s.values()) >= _NOTABLE_S:
-            self._uplink.tell(Waiting(self._node.round, waited_s, quiet_s))
+        if (waiting := Waiting(self._node.round, waited_s, quiet_s)).is_notable:
+            self._uplink.tell(waiting)
 
     def may_send(self, round_: int) -> bool:
         if not self._gated or round_ <= self._granted:

@@ -71,7 +71,7 @@ class Courier:
         raise NotImplementedError
 
     def _on_silent(self, neighbours: list[int]) -> None:
-        raise NotImplementedError
+        """They have not answered for the timeout."""
 
     def on_message(self, neighbour: int, message: Message) -> None:
         raise NotImplementedError

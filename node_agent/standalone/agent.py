@@ -11,22 +11,21 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
-from dataclasses import replace
 from typing import Final, NamedTuple
-
-import numpy as np
 
 from node_agent.capacity import frame_bytes_max
 from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer
 from node_agent.core.node import Node
+from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import Config
 from node_agent.standalone.era import Era, Shape, era_after, width_of
 from node_agent.standalone.errors import AgentError, ShapeError
 from node_agent.standalone.neighbourhood import FRAME_BYTES_MAX, Neighbourhood
 from node_agent.standalone.result import CycleResult, cycle_result
+from node_agent.standalone.streams import AgentStreams
 from protocol.codec import encode
 from protocol.messages import Hello, Malformed, Message, Ping, Pong, Round
 from protocol.packing import pack_nodes, unpack_nodes
@@ -42,6 +41,8 @@ _log: Final = logging.getLogger("schatten.agent")
 class Request(NamedTuple):
     value: Value
     shape: Shape
+    restore: Callable[[CycleResult], CycleResult]
+    """Gives the mean the form that the caller's value had."""
     result: Future[CycleResult]
 
 
@@ -71,6 +72,7 @@ class Agent:
         self._awaited: set[int] = set()
         self._warned: set[tuple[int, int]] = set()
         self.neighbourhood = Neighbourhood(config, listen, self)
+        self.streams = AgentStreams(config.name, self.neighbourhood, config.timeout, wait_s, self.fail)
         self.neighbourhood.open()
 
     def submit(self, request: Request) -> None:
@@ -100,6 +102,7 @@ class Agent:
         self._failure, self._parting = error, parting
         for era in self._eras():
             era.lockstep.stop()
+        self.streams.end(error)
         self.neighbourhood.announce()
         while self._requests:
             _settle(self._requests.popleft().result, error)
@@ -149,6 +152,9 @@ class Agent:
         self._schedule()
 
     def on_message(self, neighbour: int, era: int, message: Message | Malformed) -> None:
+        if era == STREAMS_ERA and not isinstance(message, Malformed):
+            self.streams.on_message(neighbour, message)
+            return
         for each in self._eras():
             if each.number == era:
                 each.take(neighbour, message)
@@ -161,7 +167,11 @@ class Agent:
         elif isinstance(message, Ping):
             self.neighbourhood.links.send([neighbour], encode(Pong(message.round, 0), era))
 
+    def on_parcel(self, neighbour: int, frame: bytes) -> None:
+        self.streams.on_frame(neighbour, frame)
+
     def on_lost(self, neighbour: int) -> None:
+        self.streams.lose(neighbour)
         self._early.pop(neighbour, None)
         for era in self._eras():
             era.give_up(neighbour)
@@ -257,16 +267,8 @@ class Agent:
             return self._loop.time() > self._started_at + _JOIN_S
         if self._waited_s < self._wait_s or missing & neighbourhood.up.keys():
             return False
-        absent = (
-            f"{self._config.name!r} has not reached {neighbourhood.describe(missing)} in {self._wait_s:g} s"
-        )
-        if usable:
-            _log.warning("%s, and begins without.", absent)
-        else:
-            remedy = (
-                "Start the neighbours with configs of the same deployment, open their ports, or wait longer"
-            )
-            self.fail(AgentError(f"{absent}. {remedy}."))
+        if failure := neighbourhood.do_without(missing, self._wait_s, bool(usable)):
+            self.fail(failure)
         return bool(usable)
 
     def _enter(self, number: int, neighbours: set[int], request: Request) -> None:
@@ -300,20 +302,15 @@ class Agent:
         if self._fruitful and self._fruitful is not era:
             self._fruitful.lockstep.stop()
         self._fruitful, self._running = era, True
-        _settle(self._requests.popleft().result, self._result(era, answer))
+        request = self._requests.popleft()
+        result = cycle_result(self._config.nodes, era.node, answer, liars, self._rounds)
+        _settle(request.result, request.restore(result))
         self._rounds = 0
         self._schedule()
 
     def _denounced(self) -> None:
         remedy = "It stays out until all other nodes have been stopped"
         self.fail(AgentError(f"{self._config.name!r} was denounced as a liar. {remedy}."))
-
-    def _result(self, era: Era, answer: Answer) -> CycleResult:
-        result = cycle_result(self._config.nodes, era.node, answer, self.neighbourhood.liars, self._rounds)
-        if result.bounds is None or not era.shape:
-            return result
-        mean, low, high = (np.array(each).reshape(era.shape) for each in (result.mean, *result.bounds))
-        return replace(result, mean=mean, bounds=(low, high))
 
     def on_tick(self, seconds: float) -> None:
         # Ticks are counted, not time, so that a pause of this machine is not held against the neighbours.

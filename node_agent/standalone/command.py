@@ -13,7 +13,7 @@ from typing import Any, Final, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.standalone.connection import connect_blocking
+from node_agent.connecting import connect_blocking
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.result import CycleResult
 from node_agent.terms import speaking

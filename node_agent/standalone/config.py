@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import tomllib
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Self
@@ -13,7 +14,7 @@ import zmq
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 from zmq.utils import z85
 
-from node_agent.core.rules import Rules, SharedRules
+from node_agent.core.rules import Keyring, Place, Rules, SharedRules
 from node_agent.standalone.address import Address
 from node_agent.standalone.errors import ConfigError
 from protocol.keys import Keys
@@ -137,6 +138,20 @@ class Config(_Table):
         """Equal at all nodes. An honest node with other rules would be taken for a liar."""
         shared = [self.deployment, self.nodes, stored_rules(self.rules)]
         return digest(json.dumps(shared, sort_keys=True).encode())[:16]
+
+    def place(self, neighbours: Iterable[int]) -> Place:
+        numbers = self.numbers
+        beyond = {
+            numbers[each.name]: tuple(sorted(numbers[name] for name in each.links))
+            for each in self.neighbours
+        }
+        return Place(numbers[self.name], tuple(sorted(neighbours)), beyond)
+
+    def keyring(self, era: int) -> Keyring:
+        publics = {self.numbers[name]: bytes.fromhex(key) for name, key in self.signers.items()}
+        return Keyring(
+            bytes.fromhex(self.secret.signing), publics, self.fingerprint + era.to_bytes(8, "little")
+        )
 
     def rules_for(self, width: int) -> Rules:
         return self.rules.rules(len(self.nodes), width, None)

@@ -22,6 +22,7 @@ class Contact:
         """The era that the neighbour is in."""
         self.parted = False
         """It said goodbye, and has not come back."""
+        self.met = False
         self._renew()
 
     def _renew(self) -> None:
@@ -35,7 +36,7 @@ class Contact:
             return "stale"
         if hello.heard != self.life:
             return "unproven"
-        self.hello, self.era, self.parted = hello, era, False
+        self.hello, self.era, self.parted, self.met = hello, era, False, True
         if known and known.life == hello.life:
             return "known"
         if known:

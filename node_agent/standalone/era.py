@@ -12,7 +12,6 @@ from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
 from node_agent.core.node import Node
-from node_agent.core.rules import Keyring, Place
 from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config
 from protocol.links import Links
@@ -59,17 +58,7 @@ class Era:
         """The neighbours known to be in this era with the same shape. Only their rounds can be read."""
         self._gone: set[int] = set()
         self._values: dict[int, Value] = {}
-        numbers = config.numbers
-        beyond = {
-            numbers[each.name]: tuple(sorted(numbers[name] for name in each.links))
-            for each in config.neighbours
-        }
-        place = Place(numbers[config.name], tuple(sorted(neighbours)), beyond)
-        keyring = Keyring(
-            bytes.fromhex(config.secret.signing),
-            {numbers[name]: bytes.fromhex(key) for name, key in config.signers.items()},
-            config.fingerprint + number.to_bytes(8, "little"),
-        )
+        place, keyring = config.place(neighbours), config.keyring(number)
         self.node = Node(config.rules_for(width_of(shape)), place, self._value_for, keyring)
         self.lockstep = Lockstep(conduct(self.node), links, self, config.timeout, era=number)
         self.lockstep.start()

@@ -18,6 +18,7 @@ from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links
 from protocol.messages import Hello, Malformed, Message, Notice
 from protocol.packing import pack_nodes, unpack_nodes
+from protocol.parcels import is_parcel
 from protocol.watchdog import Watchdog
 
 FRAME_BYTES_MAX: Final = 2**29
@@ -40,6 +41,8 @@ class Resident(Protocol):
     def on_hello(self, neighbour: int, hello: Hello) -> None: ...
 
     def on_message(self, neighbour: int, era: int, message: Message | Malformed) -> None: ...
+
+    def on_parcel(self, neighbour: int, frame: bytes) -> None: ...
 
     def on_lost(self, neighbour: int) -> None: ...
 
@@ -100,6 +103,19 @@ class Neighbourhood:
             neighbour for neighbour, hello in self.up.items() if hello.ready and not self.barred(neighbour)
         }
 
+    def away(self) -> list[int]:
+        """The neighbours that have been up and are not, or must not be used."""
+        return [n for n, each in self.contacts.items() if (each.met and not each.hello) or self.barred(n)]
+
+    def do_without(self, absent: Iterable[int], waited_s: float, has_others: bool) -> AgentError | None:
+        """Say that these have not come up. If no other has, the node cannot go on."""
+        said = f"{self._config.name!r} has not reached {self.describe(absent)} in {waited_s:g} s"
+        if has_others:
+            _log.warning("%s, and begins without.", said)
+            return None
+        remedy = "Start the neighbours with configs of the same deployment, open their ports, or wait longer"
+        return AgentError(f"{said}. {remedy}.")
+
     def barred(self, neighbour: int) -> bool:
         """Whether the link must stay unused, even when it is up."""
         hello = self.contacts[neighbour].hello
@@ -151,6 +167,13 @@ class Neighbourhood:
 
     def _on_frame(self, neighbour: int, frame: bytes) -> None:
         contact = self.contacts[neighbour]
+        if is_parcel(frame):
+            if contact.hello:
+                self._watchdog.heard(neighbour)
+                self._resident.on_parcel(neighbour, frame)
+            else:
+                self.links.refuse("life")
+            return
         try:
             era, message = decode(frame)
             if type(message) is Hello:

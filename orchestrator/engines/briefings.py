@@ -3,6 +3,7 @@
 from typing import Final
 
 from node_agent.launched.briefing import Briefing
+from orchestrator.engines.pickling import pickle_whole
 from orchestrator.runs.job import Job
 
 # All nodes know the progress, so a few are enough to tell it, even if one dies.
@@ -19,3 +20,8 @@ def briefing_for(job: Job, node: int) -> Briefing:
         gated=job.settings.barrier == "global",
         spokesman=node % -(-job.network.size // _SPOKESMEN) == 0,
     )
+
+
+def pickled_briefing(job: Job, node: int) -> bytes:
+    briefing = briefing_for(job, node)
+    return pickle_whole(briefing, [fault.behaviour for fault in briefing.faults], "A behaviour")

@@ -11,7 +11,7 @@ from orchestrator.runs.job import Job
 from orchestrator.wording.errors import ClusterError, InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol import control
-from protocol.control import EVERY_NODE, SUPERVISOR, Beat, Exited, Failed, Lost, Packet, Refused
+from protocol.control import EVERY_NODE, SUPERVISOR, Beat, Exited, Failed, Lost, Packet, Refused, Started
 from protocol.errors import ProtocolError
 from protocol.pulse import Overheard, Pulse
 
@@ -103,11 +103,9 @@ class Cluster:
                 raise ClusterError(
                     f"The {self._describe(host, node)} did not start within {START_S:.0f} s."
                 ) from None
-            if isinstance(packet, Lost):
-                raise ClusterError(
-                    f"Lost {printable(host.name)} while the cluster was starting: {packet.cause}."
-                )
-            if isinstance(packet, Exited):
+            self.refuse_loss(received)
+            # A command may end before the other hosts have forked theirs.
+            if isinstance(packet, Exited) and kind is not Started:
                 raise ClusterError(f"The {self._describe(host, node)} died while the cluster was starting.")
             if isinstance(packet, kind):
                 gathered[host if node == SUPERVISOR else node] = packet
@@ -115,6 +113,12 @@ class Cluster:
                 later.append(received)
         self._early += later
         return gathered
+
+    def refuse_loss(self, received: Received) -> None:
+        """For as long as the cluster starts."""
+        host, _, packet = received
+        if isinstance(packet, Lost):
+            raise ClusterError(f"Lost {printable(host.name)} while the cluster was starting: {packet.cause}.")
 
     def send(self, node: int, packet: Packet) -> None:
         packed = control.pack(node, packet)

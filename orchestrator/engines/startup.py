@@ -2,13 +2,9 @@
 
 import asyncio
 import secrets
-import sys
+from collections.abc import Callable
 
-import cloudpickle
-
-from node_agent.capacity import frame_bytes_max, traffic_bytes
-from node_agent.launched.briefing import Briefing
-from orchestrator.engines.briefings import briefing_for
+from node_agent.capacity import traffic_bytes
 from orchestrator.engines.cluster import START_S, Cluster
 from orchestrator.launchers.addressing import addressing
 from orchestrator.launchers.host import Host
@@ -26,23 +22,38 @@ from protocol.control import (
     Go,
     Knock,
     Knocked,
+    Launch,
     Ready,
     Start,
     Started,
 )
 
 
-async def start(cluster: Cluster, ledger: Ledger) -> None:
-    job, nodes = cluster.job, range(cluster.job.network.size)
-    for host, order in [(host, _order(cluster, host)) for host in cluster.hosts]:
+async def fork(
+    cluster: Cluster, ledger: Ledger, frame_bytes_max: int, launch: Launch | None = None, node_bytes: int = 0
+) -> dict[int, int]:
+    """Returns each node's process. `node_bytes` is the memory that each needs beyond the usual."""
+    orders = {host: _order(cluster, host, frame_bytes_max, launch, node_bytes) for host in cluster.hosts}
+    for host, order in orders.items():
         host.write(control.pack(SUPERVISOR, order))
     started = await cluster.gather(Started, cluster.hosts)
     if len(cluster.hosts) > 1:
         ledger.note(_layout(cluster, started))
-    bound = await cluster.gather(Bound, nodes)
+    return {node: pid for each in started.values() for node, pid in each.pids.items()}
+
+
+async def introduce(
+    cluster: Cluster,
+    ledger: Ledger,
+    pids: dict[int, int],
+    bound: dict[int, Bound],
+    task: Callable[[int], bytes],
+) -> None:
+    """Give each node its neighbours and its `task`, and let all begin."""
+    job, nodes = cluster.job, range(cluster.job.network.size)
     context = secrets.token_bytes(16)
     for node in nodes:
-        cluster.send(node, _brief(cluster, node, bound, context))
+        cluster.send(node, _brief(cluster, node, bound, context, task(node)))
         # Long vectors take a while to pack, and the hosts must go on hearing beats.
         await asyncio.sleep(0)
     # A socket whose key is refused does not try again, so all nodes admit before any dials.
@@ -52,11 +63,13 @@ async def start(cluster: Cluster, ledger: Ledger) -> None:
     ready = await cluster.gather(Ready, nodes)
     if broken := sorted((node, other) for node in nodes for other in ready[node].unreached):
         raise ClusterError(await _diagnose(cluster, *broken[0], bound))
-    ledger.start({node: pid for each in started.values() for node, pid in each.pids.items()})
+    ledger.start(pids)
     cluster.send(EVERY_NODE, Go())
 
 
-def _order(cluster: Cluster, host: Host) -> Start:
+def _order(
+    cluster: Cluster, host: Host, frame_bytes_max: int, launch: Launch | None, node_bytes: int
+) -> Start:
     job = cluster.job
     degrees = {node: len(job.network.neighbours[node]) for node in cluster.shares[host]}
     traffic = sum(traffic_bytes(job.rules, degree) for degree in degrees.values())
@@ -68,11 +81,12 @@ def _order(cluster: Cluster, host: Host) -> Start:
         )
     return Start(
         degrees=degrees,
-        extra_bytes=traffic + 2 * len(degrees) * job.values[:, 0].nbytes,
-        frame_bytes_max=frame_bytes_max(job.rules, int(job.network.degrees.max())),
+        extra_bytes=traffic + len(degrees) * (node_bytes + 2 * job.values[:, 0].nbytes),
+        frame_bytes_max=frame_bytes_max,
         signed=job.rules.detect == "signed",
         listening=listening,
         patience_s=cluster.patience_s,
+        launch=launch,
     )
 
 
@@ -107,7 +121,7 @@ async def _diagnose(cluster: Cluster, one: int, other: int, bound: dict[int, Bou
     )
 
 
-def _brief(cluster: Cluster, node: int, bound: dict[int, Bound], context: bytes) -> Brief:
+def _brief(cluster: Cluster, node: int, bound: dict[int, Bound], context: bytes, task: bytes) -> Brief:
     job, hosts = cluster.job, cluster.host_of
     peers = {
         each: (bound[each].local if hosts[each] is hosts[node] else bound[each].remote, bound[each].key)
@@ -115,20 +129,4 @@ def _brief(cluster: Cluster, node: int, bound: dict[int, Bound], context: bytes)
     }
     signers = job.within_two_links(node) if job.rules.detect == "signed" else ()
     publics = {each: bound[each].signing for each in signers}
-    return Brief(peers, publics, context, job.settings.timeout, _pickled(briefing_for(job, node)))
-
-
-def _pickled(briefing: Briefing) -> bytes:
-    """A user's class travels whole, since its module may not exist where the node runs."""
-    names = {type(fault.behaviour).__module__ for fault in briefing.faults if fault.behaviour}
-    modules = [sys.modules[name] for name in names & sys.modules.keys() if not name.startswith("node_agent.")]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        pickled: bytes = cloudpickle.dumps(briefing)
-    except Exception as error:
-        raise InputError(f"A behaviour cannot be sent to its node's process: {error!r}.") from None
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-    return pickled
+    return Brief(peers, publics, context, job.settings.timeout, task)

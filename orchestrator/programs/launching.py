@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Unpack
 
 from orchestrator import api
-from orchestrator.engines.processes import run_processes
+from orchestrator.engines.programs import run_programs
 from orchestrator.programs import outcome
 from orchestrator.programs.folder import LaunchFolder
 from orchestrator.programs.job import ProgramJob, is_structured, starts_of
@@ -86,7 +86,7 @@ def execute(job: ProgramJob, observers: Sequence[Observer] = ()) -> ProgramResul
         if job.settings.engine == "simulator":
             simulate(ledger)
         else:
-            api.block_on(run_processes(ledger))
+            api.block_on(run_programs(ledger))
         result = outcome.conclude(ledger)
     for observer in observers:
         observer.ended(result)

@@ -62,7 +62,7 @@ def cycle(nodes, values):
 
 
 def neighbourhood(node):
-    return node._serving[1].neighbourhood
+    return node._thread._serving[1].neighbourhood
 
 
 def until_usable(node, *neighbours):
