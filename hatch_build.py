@@ -15,9 +15,9 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = """arithmetic node parts reading state algorithms/survey algorithms/gossip/acceleration
+CORE = """arithmetic node participant parts reading state algorithms/survey algorithms/gossip/acceleration
 algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update detection/audit
-detection/notices detection/watch membership/membership membership/regroup weights/descent
+detection/notices detection/shadow detection/watch membership/membership membership/regroup weights/descent
 weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),

@@ -20,10 +20,14 @@ _THREADS: Final = 3
 def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     """More than an honest node's longest message."""
     schema = update_for(rules).schema
-    states = (degree_max + 3) * (schema.state_bytes + schema.reach_bytes + 512)
-    story = 1024 + states + 12 * min(rules.size, (degree_max + 1) ** min(rules.p // 2, 32))
+    # Each echoed state comes with a voucher, and with a share that may be a whole row of a power of W.
+    story = 1024 + (degree_max + 4) * (schema.state_bytes + schema.reach_bytes + 640 + 12 * rules.size)
     # Signed evidence is up to three more stories.
     return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
+
+
+def evidence_bytes_max(frame_bytes: int) -> int:
+    return frame_bytes // 4 * 3
 
 
 def traffic_bytes(rules: Rules, degree: int) -> int:

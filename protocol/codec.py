@@ -34,7 +34,7 @@ def decode(frame: bytes) -> tuple[int, Message]:
     decoder = _DECODERS.get(frame[:3])
     if decoder is None:
         if len(frame) > 1 and 0x90 < frame[0] <= 0x9F and frame[1] < 0x80 and frame[1] != WIRE_VERSION:
-            raise VersionError(f"wire version {frame[1]}, not {WIRE_VERSION}")
+            raise VersionError(f"wire version {frame[1]}, not {WIRE_VERSION}. Upgrade the older node")
         raise ProtocolError("a frame is [version, kind, era, fields] with a known kind")
     try:
         _, code, era, message = decoder(frame)

@@ -2,7 +2,7 @@
 
 from typing import Final, NamedTuple
 
-WIRE_VERSION: Final = 1
+WIRE_VERSION: Final = 2
 
 
 class WeightRow(NamedTuple):
@@ -34,6 +34,9 @@ class Story(NamedTuple):
     momentum: bytes = b""
     step: bytes = b""
     vouchers: tuple[bytes, ...] = ()
+    value: bytes = b""
+    echoed_probes: bytes = b""
+    shares: tuple[bytes, ...] = ()
 
 
 class Notice(NamedTuple):

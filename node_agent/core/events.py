@@ -48,6 +48,8 @@ class Answer(NamedTuple):
     low: Value | None = None
     high: Value | None = None
     reason: str = ""
+    counted: int = 0
+    """The nodes whose values are in it."""
 
 
 Event = Detection | Hearsay | Fallback | Answer

@@ -6,6 +6,7 @@ from mypy_extensions import mypyc_attr
 
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
+from node_agent.core.passes import Averaged, Pass
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Place, Rules
 from node_agent.core.state import Field, Header, Schema
@@ -27,28 +28,47 @@ class Breach(NamedTuple):
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Update:
-    """An algorithm's pure step. The node runs it, and each neighbour redoes it from the node's stories."""
+    """An algorithm's state, for values of one width, and its pure step."""
 
     schema: Schema
     estimate: Field
     """What a fault alters, and a trace shows."""
-    degree: Field
-    """Floods the largest degree."""
 
     def redo(self, node: int, before: Reading | None, now: Reading) -> tuple[bytes, bytes]:
         """The state and momentum that must follow `before`, by the echo, weights and step of `now`.
 
-        Raises ProtocolError where those cannot be used.
+        With this, two signed stories prove a lie to any third node. Without it the lie is still caught, by
+        each neighbour that hears it. Raises ProtocolError where the fields cannot be used.
+        """
+        return now.state, now.story.momentum
+
+
+class Heard:
+    """What a node takes from one round's stories, in the order of its links. Its next story echoes it."""
+
+    def __init__(self, states: tuple[bytes, ...], probes: bytes, shares: tuple[bytes, ...]) -> None:
+        self.states = states
+        self.probes = probes
+        self.shares = shares
+        """These two are empty unless all neighbours are in step."""
+
+
+class Replica:
+    """An honest node, as a neighbour or the node itself runs it."""
+
+    def follow(self, story: Story, links: tuple[int, ...]) -> Story:
+        """The next story, given what is the node's to say in `story`: its links, its echo and its value.
+
+        Raises ProtocolError if an honest node would send none.
         """
         raise NotImplementedError
 
+    def share(self, story: Story, index: int) -> bytes:
+        """What the other end of the link at `index` takes from a story that is in step with this node's."""
+        raise NotImplementedError
 
-@mypyc_attr(allow_interpreted_subclasses=True)
-class Restarts:
-    """Membership's pure step."""
-
-    def audit(self, node: int, before: Reading | None, now: Reading) -> Breach | None:
-        """Check the links and the header of `now`. Raises ProtocolError where its echo cannot be used."""
+    def take(self, story: Story, index: int, link: int) -> bytes:
+        """That share, checked, if this node is the other end, on its link `link`. Raises ProtocolError."""
         raise NotImplementedError
 
 
@@ -57,11 +77,12 @@ class WeightRule:
     """How one node weighs its links, from the start of an epoch. `place` holds the links that are left.
 
     Each round it is given a share from each neighbour's story. Both ends of a link must come to the same
-    weight, bit for bit, so they compute it from the same numbers in the same way.
+    weight, bit for bit, so they compute it from the same numbers in the same way. Each neighbour runs a
+    replica of the rule on the echoed shares, so it may depend on nothing else.
     """
 
-    def __init__(self, rules: Rules, place: Place, update: Update) -> None:
-        self.rules, self.place, self.update = rules, place, update
+    def __init__(self, rules: Rules, place: Place) -> None:
+        self.rules, self.place = rules, place
         self.weights: Weights = ()
         """Empty before the first round."""
         self.row: WeightRow | None = None
@@ -78,15 +99,18 @@ class WeightRule:
         """`fall_back` gives other weights than the rule's own."""
 
     def share(self, story: Story, index: int) -> bytes:
-        """What the other end of the link at `index` takes from a story. Raises ProtocolError."""
+        """What the other end of the link at `index` takes from a story. May raise ProtocolError."""
         raise NotImplementedError
 
-    def weigh(self, shares: list[bytes]) -> Weights:
-        """This round's weights. A link whose other end is out of step has an empty share, and any weight."""
+    def check(self, share: bytes, link: int) -> None:
+        """Raises ProtocolError if this node could not use the share that came over its link `link`."""
+
+    def weigh(self, shares: tuple[bytes, ...]) -> Weights:
+        """This round's weights. Once they are settled there are no shares."""
         raise NotImplementedError
 
-    def improve(self, shares: list[bytes]) -> None:
-        """Carry the search one round further. Called after `weigh`, if all neighbours are in step."""
+    def improve(self, shares: tuple[bytes, ...]) -> None:
+        """Carry the search one round further. Called after `weigh`, until the weights are settled."""
 
     def claim(self) -> float:
         """The number to flood: how far the weights are from settled here. 0 once they are."""
@@ -104,34 +128,41 @@ class WeightRule:
 class Algorithm:
     """One node's part in a computation, on fixed links, from the start of an epoch.
 
-    `diameter` bounds the graph's where there is no survey, and is 0 otherwise.
+    `diameter` bounds the graph's where there is no survey, and is 0 otherwise. Each neighbour runs a replica
+    on what the node echoes, so an algorithm may depend on nothing but its arguments.
     """
 
-    def __init__(
-        self, rules: Rules, place: Place, update: Update, rule: WeightRule, header: Header, diameter: int
-    ) -> None:
+    update: Update
+    """Of the pass under way."""
+
+    def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
         self.rules, self.place, self.rule, self.header = rules, place, rule, header
         self.state = b""
         """The next to send, after `start` and `advance`."""
         self.fresh = True
         """That state holds starting values, and follows from no echo."""
+        self.probe_bytes = 0
+        """The length of `probes()`, which is the same at all nodes in step."""
         self.chain = 0
         """The chain whose answer counts."""
         self.reach = 0
         """The nodes that take part, as bits. Complete once the survey is over; 0 if there is none."""
 
     @staticmethod
-    def update_for(rules: Rules) -> Update:
+    def update_for(rules: Rules, width: int) -> Update:
         raise NotImplementedError
 
-    def start(self, cycle: int, value: Value, round_: int) -> None:
-        """Begin a cycle in `round_`."""
+    def start(self, cycle: int, pass_: Pass, update: Update, value: Value, round_: int) -> None:
+        """Begin a pass in `round_`. `update` is the one for its width."""
         raise NotImplementedError
 
     def advance(
-        self, heard: list[Reading], weights: Weights, round_: int, events: list[Event]
-    ) -> Answer | None:
-        """Take in the stories of `round_`, all in step with ours. Returns the answer if the cycle ends."""
+        self, heard: Heard, weights: Weights, round_: int, events: list[Event]
+    ) -> Averaged | Answer | None:
+        """Take in the stories of `round_`, all in step with ours.
+
+        Returns the outcome if the pass ends, or an answer if the cycle ends without one.
+        """
         raise NotImplementedError
 
     def check(self, story: Story) -> None:

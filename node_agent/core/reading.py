@@ -1,20 +1,25 @@
 """A neighbour's story, checked for shape before anything uses it."""
 
-from node_agent.core.state import HEADER_BYTES, REGROUP, Schema, header_of, phase_of
+from collections.abc import Callable
+
+from node_agent.core.state import HEADER_BYTES, REGROUP, Schema, has_fields, header_of, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story
 from protocol.packing import unpack_nodes
 
 
 class Reading:
-    """Raises ProtocolError for a story that no honest node could have sent."""
+    """Raises ProtocolError for a story that no honest node could have sent. `schemas` is by width."""
 
     links: tuple[int, ...]
     index: int
     """The reader's place among the sender's links; −1 if the sender has dropped it."""
     header: bytes
+    schema: Schema
 
-    def __init__(self, schema: Schema, story: Story, reader: int, before: "Reading | None" = None) -> None:
+    def __init__(
+        self, schemas: Callable[[int], Schema], story: Story, reader: int, before: "Reading | None" = None
+    ) -> None:
         self.story = story
         self.state = state = story.state
         self.share = b""
@@ -25,14 +30,15 @@ class Reading:
             self.links = unpack_nodes(story.links)
             self.index = self.links.index(reader) if reader in self.links else -1
         if before is not None and state.startswith(before.header):
-            self.header = before.header
-        elif header_of(state).since > story.round:
-            # No true restart could overrun such an epoch.
-            raise ProtocolError("state: the epoch begins in a later round")
+            self.header, self.schema = before.header, before.schema
         else:
-            self.header = state[:HEADER_BYTES]
+            header = header_of(state)
+            self.header, self.schema = state[:HEADER_BYTES], schemas(header.extent * has_fields(state))
+            if header.since + header.extent * (header.phase == REGROUP) > story.round:
+                # No true restart could overrun such an epoch, and such a wave would never be complete.
+                raise ProtocolError("state: the epoch begins in a later round, or its wave has come too far")
         self.phase = phase_of(state)
-        if self.phase != REGROUP:
-            schema.check(state)
+        if has_fields(state):
+            self.schema.check(state)
         elif len(state) != HEADER_BYTES:
-            raise ProtocolError("state: a regrouping node sends a header alone")
+            raise ProtocolError("state: a regrouping or idle node sends a header alone")

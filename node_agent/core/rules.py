@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Any, Final, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from node_agent.core.registry import WEIGHT_RULES
+from node_agent.core.registry import ALGORITHMS, WEIGHT_RULES
 
 if TYPE_CHECKING:
     Method = str
+    AlgorithmName = str
 else:
-    Method = Literal[tuple(WEIGHT_RULES)]
+    Method, AlgorithmName = Literal[tuple(WEIGHT_RULES)], Literal[tuple(ALGORITHMS)]
 Init = Literal["metropolis", "max-degree"]
 Guard = Literal["floor", "project", "parallel", "none"]
 Schedule = Literal["joint", "sequential"]
@@ -141,6 +142,9 @@ class Rules(SharedRules):
     """0 selects weights only; None goes on for as long as values come."""
     max_rounds: int | None = None
     weight_tolerance: float = RUN_WEIGHT_TOLERANCE
+    algorithm: AlgorithmName = "gossip"
+    weighted: bool = True
+    """If not, a node that gives its value a weight is lying."""
 
     @property
     def surveyed(self) -> bool:
@@ -168,7 +172,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Keyring:
-    """For signed detection."""
+    """For detection."""
 
     seed: bytes = field(repr=False)
     """This node's secret."""
@@ -176,6 +180,8 @@ class Keyring:
     """The public keys of all nodes within two links."""
     context: bytes
     """Names the run, so that a signature from another one is worthless."""
+    evidence_bytes_max: int = 2**28
+    """With more evidence than this, a message could be too long for its receivers."""
 
 
 def spelt_statistic(statistic: str) -> str:

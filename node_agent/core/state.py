@@ -5,10 +5,11 @@ of nodes heard of.
 """
 
 import struct
+from hashlib import blake2b
 from typing import Final
 
 import numpy as np
-from librt.strings import read_f64_le, read_u32_le, read_u64_le
+from librt.strings import read_f64_le
 
 from node_agent.core.arithmetic import SCALARS, VECTORS, Value
 from protocol.errors import ProtocolError
@@ -17,15 +18,27 @@ from protocol.packing import are_finite, pack_floats, unpack_floats
 REGROUP: Final = 0
 SURVEY: Final = 1
 AVERAGE: Final = 2
+IDLE: Final = 3
 
-_HEADER: Final = struct.Struct("<BBxxIQII")
-HEADER_BYTES: Final = 24
+STAMP_BYTES: Final = 16
+_NO_STAMP: Final = bytes(STAMP_BYTES)
+_HEADER: Final = struct.Struct(f"<BBxxIQII{STAMP_BYTES}s")
+HEADER_BYTES: Final = 24 + STAMP_BYTES
 
 
 class Header:
     """Equal at all nodes while they average undisturbed. It is never changed, only replaced."""
 
-    def __init__(self, phase: int, tries: int, cycle: int, since: int, origin: int, stamp: int) -> None:
+    def __init__(
+        self,
+        phase: int,
+        tries: int,
+        cycle: int,
+        since: int,
+        origin: int,
+        extent: int,
+        stamp: bytes = _NO_STAMP,
+    ) -> None:
         self.phase = phase
         self.tries = tries
         """Restarts in a row for which no lost link was to blame."""
@@ -33,20 +46,25 @@ class Header:
         self.since = since
         self.origin = origin
         """(since, origin) names the epoch: the round and the node of the latest restart."""
+        self.extent = extent
+        """The width of the state's values. While regrouping, the depth of the restart's wave."""
         self.stamp = stamp
-        """A checksum of all floods so far. While regrouping, the depth of the restart's wave instead."""
-
-    def fields(self) -> tuple[int, int, int, int, int, int]:
-        return self.phase, self.tries, self.cycle, self.since, self.origin, self.stamp
+        """A digest of all floods so far."""
 
     def pack(self) -> bytes:
-        return _HEADER.pack(*self.fields())
+        return _HEADER.pack(
+            self.phase, self.tries, self.cycle, self.since, self.origin, self.extent, self.stamp
+        )
 
-    def stamped(self, phase: int, stamp: int) -> "Header":
-        return Header(phase, self.tries, self.cycle, self.since, self.origin, stamp)
+    def stamped(self, common: bytes) -> "Header":
+        """After a flood that has brought all nodes these bytes."""
+        stamp = blake2b(self.stamp + common, digest_size=STAMP_BYTES).digest()
+        return Header(AVERAGE, self.tries, self.cycle, self.since, self.origin, self.extent, stamp)
 
-    def in_cycle(self, cycle: int) -> "Header":
-        return Header(self.phase, 0, cycle, self.since, self.origin, self.stamp)
+    def opening(self, phase: int, cycle: int, width: int) -> "Header":
+        """For starting values."""
+        tries = self.tries if cycle == self.cycle else 0
+        return Header(phase, tries, cycle, self.since, self.origin, width, self.stamp)
 
     def is_later_than(self, other: "Header") -> bool:
         """By epoch."""
@@ -57,11 +75,15 @@ def phase_of(state: bytes) -> int:
     return state[0]
 
 
+def has_fields(state: bytes) -> bool:
+    """A regrouping or idle node sends a header alone."""
+    return state[0] in (SURVEY, AVERAGE)
+
+
 def header_of(state: bytes) -> Header:
-    if len(state) < HEADER_BYTES or state[0] > AVERAGE or state[2] or state[3]:
+    if len(state) < HEADER_BYTES or state[0] > IDLE or state[2] or state[3]:
         raise ProtocolError("state: no valid header")
-    cycle, since = int(read_u32_le(state, 4)), int(read_u64_le(state, 8))
-    return Header(state[0], state[1], cycle, since, int(read_u32_le(state, 16)), int(read_u32_le(state, 20)))
+    return Header(*_HEADER.unpack_from(state))
 
 
 class Field:
@@ -153,7 +175,10 @@ class Schema:
         packed = header + (
             self.pack_values(state.values) if self.width else self._numbers.pack(*state.values)
         )
-        return packed + state.reach.to_bytes(self.reach_bytes, "little") if header[0] == SURVEY else packed
+        return packed + self.pack_reach(state.reach) if header[0] == SURVEY else packed
+
+    def pack_reach(self, reach: int) -> bytes:
+        return reach.to_bytes(self.reach_bytes, "little")
 
     def flood(self, own: bytes, heard: tuple[bytes, ...]) -> "State":
         """`own` after one hop: the flooded fields are the neighbourhood's maxima, the reach its union."""

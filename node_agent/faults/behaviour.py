@@ -9,9 +9,9 @@ import numpy as np
 
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
-from node_agent.core.parts import Algorithm
+from node_agent.core.parts import Algorithm, Replica
 from node_agent.core.reading import Reading
-from node_agent.core.state import REGROUP, Field, phase_of
+from node_agent.core.state import Field, Schema, has_fields
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
@@ -21,7 +21,14 @@ from protocol.packing import unpack_nodes
 class Draft:
     """The message that an honest node would send now."""
 
-    def __init__(self, node: Node, recipient: int | None, told: Story | None, before: Value | None) -> None:
+    def __init__(
+        self,
+        node: Node,
+        recipient: int | None,
+        told: Story | None,
+        before: Value | None,
+        persona: Replica | None = None,
+    ) -> None:
         assert node.story is not None
         self.node = node
         self.story: Story = node.story
@@ -35,7 +42,7 @@ class Draft:
         """The neighbour's number, for a behaviour that is `per_neighbour`."""
         self.random: Random
         """Seeded by the run, the fault and the round."""
-        self._told, self._before = told, before
+        self._told, self._before, self._persona = told, before, persona
 
     @property
     def round(self) -> int:
@@ -48,7 +55,7 @@ class Draft:
     @property
     def has_estimate(self) -> bool:
         """False while the nodes regroup after a lost link."""
-        return phase_of(self.story.state) != REGROUP
+        return has_fields(self.story.state) and self.node.algorithm is not None
 
     @property
     def has_update(self) -> bool:
@@ -58,7 +65,7 @@ class Draft:
     @property
     def estimate(self) -> Value:
         """In the user's units: a float or an array. Only where `has_estimate`."""
-        return self._algorithm.from_wire(self.node.update.estimate.of(self.story.state))
+        return self._algorithm.from_wire(self._algorithm.update.estimate.of(self.story.state))
 
     @estimate.setter
     def estimate(self, value: Value) -> None:
@@ -71,13 +78,20 @@ class Draft:
         return self.estimate if self._before is None else self._before
 
     @property
+    def schema(self) -> Schema:
+        """The fields of the state. Only where `has_estimate`."""
+        return self._algorithm.update.schema
+
+    @property
     def _algorithm(self) -> Algorithm:
         assert self.node.algorithm is not None
         return self.node.algorithm
 
     def overwrite(self, number: Value) -> None:
         """Send this, as it is, for the estimate. It may be NaN or infinite."""
-        self.story = self.story._replace(state=self.node.update.estimate.replaced(self.story.state, number))
+        self.story = self.story._replace(
+            state=self._algorithm.update.estimate.replaced(self.story.state, number)
+        )
 
     def shift(self, error: float) -> None:
         """Add `error`, in the user's units, to the estimate. At least one bit changes."""
@@ -89,7 +103,7 @@ class Draft:
 
     def shifted(self, state: bytes, error: float, field: Field | None = None) -> bytes:
         """A state, sent or echoed, with `error` added to its estimate or to another field."""
-        field = field or self.node.update.estimate
+        field = field or self._algorithm.update.estimate
         honest = field.of(state)
         false = honest + error * self._algorithm.scale()
         least = np.nextafter(honest, math.copysign(math.inf, error))
@@ -112,14 +126,27 @@ class Draft:
         self.settle()
         if self._told is None:
             return
-        schema, number = self.node.schema, self.node.place.node
+        updates, number = self.node.updates, self.node.place.node
         try:
-            before, now = Reading(schema, self._told, number), Reading(schema, self.story, number)
-            if len(now.story.echo) == len(now.links) and now.phase != REGROUP:
-                state, momentum = self.node.update.redo(number, before, now)
+            before, now = (
+                Reading(updates.schema, self._told, number),
+                Reading(updates.schema, self.story, number),
+            )
+            if len(now.story.echo) == len(now.links) and has_fields(now.state):
+                state, momentum = updates.of(now.schema.width).redo(number, before, now)
                 self.story = self.story._replace(state=state, momentum=momentum)
         except ProtocolError:
             return  # Another fault has left nothing to compute from.
+
+    def retell(self) -> None:
+        """Say all that an honest node would, had it really heard each echo that was sent to this recipient.
+
+        It needs a behaviour that `retells`, and works once in a round.
+        """
+        persona, self._persona = self._persona, None
+        if persona is not None:
+            with contextlib.suppress(ProtocolError, ArithmeticError, IndexError, ValueError):
+                self.story = persona.follow(self.story, unpack_nodes(self.story.links))
 
 
 class Behaviour:
@@ -127,6 +154,8 @@ class Behaviour:
 
     per_neighbour = False
     """If true, `alter` is called once for each neighbour; otherwise all get the same message."""
+    retells = False
+    """If true, `Draft.retell` can be used."""
 
     def alter(self, draft: Draft) -> None:
         raise NotImplementedError

@@ -79,12 +79,13 @@ class ForgeEstimate(Sized):
 class Equivocate(ForgeEstimate):
     """Echoes each neighbour truly to itself, and falsely to the one before it."""
 
-    per_neighbour = True
+    per_neighbour = retells = True
 
     def alter(self, draft: Draft) -> None:
         links = draft.links
         if draft.has_update and draft.recipient in links:
             self.forge(draft, (links.index(draft.recipient) + 1) % len(links), self.size)
+        draft.retell()
 
 
 class ForgeWeight(Sized):
@@ -124,7 +125,7 @@ class ForgeStop(Sized):
 
     def alter(self, draft: Draft) -> None:
         if draft.has_estimate:
-            highest = next(each for each in draft.node.schema.fields if each.flooded)
+            highest = next(each for each in draft.schema.fields if each.flooded)
             draft.story = draft.story._replace(state=draft.shifted(draft.story.state, -self.size, highest))
 
 
@@ -143,6 +144,7 @@ class Accuse(Behaviour):
 
     def alter(self, draft: Draft) -> None:
         links, notary = draft.links, draft.node.watch.notary
+        notary = notary if draft.node.rules.detect == "signed" else None
         if self.target is None and links:
             self.target = draft.random.choice(links)
         if self.target is not None and self.target in links:

@@ -8,6 +8,7 @@ import numpy as np
 from node_agent.conduct import Conduct, Mishap, Speech
 from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
+from node_agent.core.participant import Participant
 from node_agent.faults.behaviour import Draft
 from node_agent.faults.timetable import Planned, Timetable
 from protocol.codec import encode
@@ -30,6 +31,7 @@ class Saboteur(Conduct):
         super().__init__(node)
         self._timetable, self._clock, self.injections = timetable, clock, timetable.injections
         self._told: dict[int | None, Story] = {}
+        self._personas: dict[int | None, Participant] = {}
         self._estimate_before: Value | None = None
         if timetable.lies:
             # A forger needs the echo to work from, even where no one will ask for it.
@@ -58,10 +60,18 @@ class Saboteur(Conduct):
             self._estimate_before = estimate
         return speech
 
+    def _persona(self, recipient: int | None) -> Participant | None:
+        node = self.node
+        if self._timetable.retells and recipient not in self._personas:
+            self._personas[recipient] = Participant(node.rules, node.place, node.updates)
+        return self._personas.get(recipient)
+
     def _tell(self, recipient: int | None) -> Round | bytes | None:
         node, timetable = self.node, self._timetable
         round_ = self._clock(node.round)
-        draft = Draft(node, recipient, self._told.get(recipient), self._estimate_before)
+        draft = Draft(
+            node, recipient, self._told.get(recipient), self._estimate_before, self._persona(recipient)
+        )
         for fault in timetable.active(round_) if node.links else ():
             if fault.behaviour is None:
                 continue
@@ -79,7 +89,10 @@ class Saboteur(Conduct):
                 timetable.fire(fault, round_)
                 # Its neighbours will echo the lie, and the honest node inside would accuse them of forging.
                 node.watch.look_away()
-        self._told[recipient] = draft.story
+        story = self._told[recipient] = draft.story
+        # The persona must hear of every round.
+        draft.retell()
+        draft.story = story
         if draft.withheld or draft.raw is not None:
             return None if draft.withheld else draft.raw
         try:

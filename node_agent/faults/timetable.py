@@ -28,6 +28,7 @@ class Timetable:
         self._fired: set[int] = set()
         self.injections: list[Injection] = []
         self.lies = any(fault.behaviour for fault in faults)
+        self.retells = any(fault.behaviour and fault.behaviour.retells for fault in faults)
         self.per_neighbour = any(fault.behaviour and fault.behaviour.per_neighbour for fault in faults)
 
     def active(self, round_: int) -> Iterator[Planned]:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import zmq
 
+from node_agent.capacity import evidence_bytes_max
 from node_agent.core.rules import Keyring
 from node_agent.launched.uplink import Uplink
 from node_agent.runtime.courier import Courier
@@ -25,7 +26,8 @@ async def arrive(uplink: Uplink, prepare: Callable[[Brief, Links, Keyring | None
     local, remote = _bind(links, order.listening, order.place)
     uplink.tell(Bound(keys.curve_public, keys.signing_public if order.signed else b"", local, remote))
     brief = await uplink.hear(Brief)
-    keyring = Keyring(keys.signing_seed, brief.publics, brief.context) if order.signed else None
+    room = evidence_bytes_max(order.frame_bytes_max)
+    keyring = Keyring(keys.signing_seed, brief.publics, brief.context, room) if order.signed else None
     courier = prepare(brief, links, keyring)
     for neighbour, (_, key) in brief.peers.items():
         links.admit(neighbour, key)

@@ -7,7 +7,6 @@ would never come is simply missing from its round, as it is after a timeout on r
 import copy
 import gc
 import os
-import secrets
 import threading
 from collections import defaultdict
 from dataclasses import replace
@@ -16,17 +15,16 @@ from typing import Final
 from node_agent.capacity import available_bytes
 from node_agent.conduct import Conduct
 from node_agent.core.node import update_for
-from node_agent.core.rules import Keyring
 from node_agent.faults.saboteur import BehaviourError
 from node_agent.runtime.recorder import Recorder
 from orchestrator.engines.briefings import briefing_for
+from orchestrator.engines.keyrings import keyrings_for
 from orchestrator.runs.job import Job
 from orchestrator.runs.ledger import Ledger
 from orchestrator.wording.errors import ClusterError, InputError
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.messages import Malformed, Round
-from protocol.signing import SEED_BYTES, Signer
 
 _NODE_BYTES: Final = 20_000
 _LINK_BYTES: Final = 4_000
@@ -131,15 +129,3 @@ def _as_received(said: Round | bytes | None, round_: int) -> Round | Malformed |
     except ProtocolError as error:
         return Malformed(str(error))
     return message if isinstance(message, Round) and message.story.round == round_ else None
-
-
-def keyrings_for(job: Job) -> list[Keyring | None]:
-    nodes = range(job.network.size)
-    if job.rules.detect != "signed":
-        return [None for _ in nodes]
-    seeds = [secrets.token_bytes(SEED_BYTES) for _ in nodes]
-    publics = [Signer(seed).public for seed in seeds]
-    return [
-        Keyring(seeds[node], {each: publics[each] for each in job.within_two_links(node)}, b"")
-        for node in nodes
-    ]

@@ -83,7 +83,7 @@ def _order(
         degrees=degrees,
         extra_bytes=traffic + len(degrees) * (node_bytes + 2 * job.values[:, 0].nbytes),
         frame_bytes_max=frame_bytes_max,
-        signed=job.rules.detect == "signed",
+        signed=job.rules.detect != "off",
         listening=listening,
         patience_s=cluster.patience_s,
         launch=launch,
@@ -127,6 +127,6 @@ def _brief(cluster: Cluster, node: int, bound: dict[int, Bound], context: bytes,
         each: (bound[each].local if hosts[each] is hosts[node] else bound[each].remote, bound[each].key)
         for each in job.network.neighbours[node]
     }
-    signers = job.within_two_links(node) if job.rules.detect == "signed" else ()
+    signers = job.within_two_links(node) if job.rules.detect != "off" else ()
     publics = {each: bound[each].signing for each in signers}
     return Brief(peers, publics, context, job.settings.timeout, task)

@@ -121,7 +121,7 @@ def _configs(network: Network, settings: Settings, addresses: Sequence[Address])
                 for each in neighbours[node]
             ],
         }
-        if settings.detect == "signed":
+        if settings.detect != "off":
             near = {node, *neighbours[node]}.union(*(neighbours[each] for each in neighbours[node]))
             fields["signers"] = {names[each]: signers[each] for each in sorted(near)}
         try:

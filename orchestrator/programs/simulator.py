@@ -15,7 +15,7 @@ from typing import Final
 
 from node_agent.conduct import Mishap
 from node_agent.programs.running import run_program
-from orchestrator.engines.simulator import keyrings_for
+from orchestrator.engines.keyrings import keyrings_for
 from orchestrator.programs.ledger import ProgramLedger
 from orchestrator.wording.errors import InputError
 

@@ -39,8 +39,8 @@ def test_a_message_comes_back_with_its_types(message, era):
     assert repr(decode(encode(message, era))) == repr((era, message))
 
 
-def test_a_frame_of_version_1_keeps_its_meaning():
-    assert decode(bytes.fromhex("940102079205 04")) == (7, Pong(5, 4))
+def test_a_frame_of_this_version_keeps_its_meaning():
+    assert decode(bytes.fromhex("940202079205 04")) == (7, Pong(5, 4))
 
 
 def decodes_faithfully_or_is_refused(frame):
@@ -62,10 +62,10 @@ def test_damaged_frames(message, at, byte, truncate):
     decodes_faithfully_or_is_refused(bytes(frame[: at % len(frame)] if truncate else frame))
 
 
-@given(rounds, st.integers(0, 11), anything)
+@given(rounds, st.integers(0, len(Story._fields) - 1), anything)
 def test_a_story_field_of_any_other_type(message, at, field):
     story = [*message.story[:at], field, *message.story[at + 1 :]]
-    decodes_faithfully_or_is_refused(msgpack.packb([1, 0, 0, [story, *message[1:]]]))
+    decodes_faithfully_or_is_refused(msgpack.packb([2, 0, 0, [story, *message[1:]]]))
 
 
 @pytest.mark.parametrize(
@@ -74,15 +74,15 @@ def test_a_story_field_of_any_other_type(message, at, field):
         b"",
         b"\x91" * 100_000,
         b"\xdd\xff\xff\xff\xff",
-        b"\x94\x01\x00\x00\x94\x93\x01\xc4\x00\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
-        b"\x94\x01\x00\x00\x94\x98\x01" + b"\xc4\x00" * 3 + b"\xc0\xc0\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
+        b"\x94\x02\x00\x00\x94\x93\x01\xc4\x00\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
+        b"\x94\x02\x00\x00\x94\x98\x01" + b"\xc4\x00" * 3 + b"\xc0\xc0\xc4\x00\xdd\x0f\xff\xff\xff\xc4\x00",
         b"\xc6\xff\xff\xff\xff",
-        msgpack.packb([1, 1, 0, [msgpack.ExtType(5, b"x")]]),
-        msgpack.packb([1, 1, 0, [msgpack.Timestamp(1)]]),
-        msgpack.packb([1, 1, 0, [True]]),
-        msgpack.packb([1, 1, 0, {"round": 1}]),
-        msgpack.packb([1, 99, 0, []]),
-        msgpack.packb([1, -1, 0, [1]]),
+        msgpack.packb([2, 1, 0, [msgpack.ExtType(5, b"x")]]),
+        msgpack.packb([2, 1, 0, [msgpack.Timestamp(1)]]),
+        msgpack.packb([2, 1, 0, [True]]),
+        msgpack.packb([2, 1, 0, {"round": 1}]),
+        msgpack.packb([2, 99, 0, []]),
+        msgpack.packb([2, -1, 0, [1]]),
         encode(Ping(1)) + b"\x00",
     ],
     ids=range(13),
@@ -97,5 +97,5 @@ def test_hostile_frames_are_refused_in_little_memory(frame):
 
 
 def test_another_version_is_named():
-    with pytest.raises(VersionError, match="wire version 2"):
-        decode(msgpack.packb([2, "anything"]))
+    with pytest.raises(VersionError, match="wire version 1.*[Uu]pgrade"):
+        decode(msgpack.packb([1, "anything"]))

@@ -1,6 +1,7 @@
 """Nodes of different releases share a network if their wire versions are equal, and they compare bits."""
 
 import hashlib
+import itertools
 
 import pytest
 
@@ -13,15 +14,18 @@ from protocol.messages import WIRE_VERSION
 
 # The digest of all frames that the honest nodes of these runs send. A new one needs a new version.
 RUNS = {
-    "defaults": ({}, {1: "59d93edabac673fb"}),
-    "two chains": ({"guard": "parallel", "p": 6}, {1: "3051292f5e52e063"}),
-    "plain": ({"method": "max-degree", "accelerate": False, "detect": "off"}, {1: "7384bcf6d167e2a3"}),
-    "a liar": ({"faults": ["bias:0@9"]}, {1: "c3b04e821073dd87"}),
+    "defaults": ({}, {2: "2827c6b5395279c5"}),
+    "two chains": ({"guard": "parallel", "p": 6}, {2: "ede0d1b5807c936e"}),
+    "plain": ({"method": "max-degree", "accelerate": False, "detect": "off"}, {2: "e90f43c55670192a"}),
+    "signed": ({"detect": "signed", "faults": ["bias:0@9"]}, {2: "e0d2f2feeafce100"}),
+    "a liar": ({"faults": ["bias:0@9"]}, {2: "b275ca02eb4f754b"}),
 }
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_a_version_sends_the_same_frames_for_ever(name):
+def test_a_version_sends_the_same_frames_for_ever(name, monkeypatch):
+    seeds = itertools.count()
+    monkeypatch.setattr("secrets.token_bytes", lambda size: next(seeds).to_bytes(size))
     options, digests = RUNS[name]
     job = prepare("grid:2x3", [3, -1, 0.1, 7, 1e3, 2], Settings(**options))
     simulation, frames = Simulation(job, Ledger(job, [])), hashlib.sha256()

@@ -1,110 +1,182 @@
-"""Signed detection: signatures turn unicast links into the broadcast medium that the paper assumes.
+"""Signatures turn unicast links into the broadcast medium that the paper assumes (section 7.2).
 
-Each round a node signs its story, and gives each neighbour a statement: what it sent, what it received from
-that neighbour a round earlier, and the weight of their link. The neighbour must echo the statement as a
-voucher, so all its other neighbours can compare it with what they were told.
+A node signs its story with a statement for each link. The neighbour passes that on as a voucher, so its other
+neighbours can check its echo, and compare the stories that they were told.
+
+Under `signed` this goes on in every round. Under `echo` it does only while the nodes regroup: then a node can
+list no neighbour that has died or dropped it, since only that neighbour could vouch for the link.
 """
 
-import struct
 from collections import deque
-from collections.abc import Sequence
-from typing import Final
+from typing import Final, NamedTuple
 
-from node_agent.core.detection.audit import Auditor
-from node_agent.core.parts import Breach
+from node_agent.core.detection import statements
+from node_agent.core.detection.audit import Auditor, named
+from node_agent.core.detection.statements import HASH_BYTES, HEAD_BYTES, NOTHING, hashed, root_of, signed_text
+from node_agent.core.parts import Breach, Replica
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring
+from node_agent.core.state import REGROUP, header_of, phase_of
 from protocol.codec import decode_story, encode_story
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
 from protocol.packing import unpack_nodes
-from protocol.signing import DIGEST_BYTES, SIGNATURE_BYTES, Signer, digest, verify
+from protocol.signing import SIGNATURE_BYTES, Signer, verify
 
-_RECEIPT: Final = slice(SIGNATURE_BYTES, SIGNATURE_BYTES + DIGEST_BYTES)
-_NOTHING: Final = bytes(DIGEST_BYTES)
 # The longest proof spans a story, the neighbours' receipts for it, and the echo of those.
 _PROOF_STORIES: Final = 3
 
-_Signed = tuple[Story, bytes, bytes]
-"""A story, its digest and its signature."""
+
+class SignedStory(NamedTuple):
+    story: Story
+    digest: bytes
+    signature: bytes
+    root: bytes
 
 
 class Notary:
-    def __init__(self, auditor: Auditor, chains: int, node: int, keyring: Keyring) -> None:
-        self._auditor, self._chains, self._node, self._keyring = auditor, chains, node, keyring
-        self._signer = Signer(keyring.seed)
-        self._received: dict[int, deque[_Signed]] = {}
-        self._statements: dict[int, bytes] = {}
+    def __init__(self, auditor: Auditor, own: Replica, node: int, keyring: Keyring, always: bool) -> None:
+        self._auditor, self._own, self._node, self._keyring, self._always = (
+            auditor,
+            own,
+            node,
+            keyring,
+            always,
+        )
+        self._signer: Signer | None = None
+        self._received: dict[int, deque[SignedStory]] = {}
+        self._vouchers: dict[int, bytes] = {}
         self._sealed: dict[int, bytes] = {}
+        self._waves: dict[int, tuple[int, ...]] = {}
+        """For this node and each neighbour, the last rounds in which it regrouped."""
+        self._last_wave = -_PROOF_STORIES
+        self._round = 0
+
+    def close_round(self, own: Story, kept: dict[int, Reading]) -> bool:
+        """Whether there is anything to sign or check in the next round."""
+        self._round = round_ = own.round
+        if self._always:
+            return True
+        self._note_wave(self._node, own.state)
+        for neighbour, reading in kept.items():
+            self._note_wave(neighbour, reading.state)
+        return round_ - self._last_wave < 2
+
+    def _note_wave(self, node: int, state: bytes) -> None:
+        # The wave of round 1 follows no loss.
+        if phase_of(state) == REGROUP and header_of(state).since > 1:
+            self._waves[node] = (*self._waves.get(node, ())[-1:], self._round)
+            self._last_wave = self._round
+
+    def _demands(self, node: int, round_: int) -> bool:
+        """Whether the story of `node` in `round_` calls for a signed answer from each neighbour."""
+        return round_ > 0 if self._always else round_ in self._waves.get(node, ())
 
     def seal(self, story: Story, notices: tuple[Notice, ...]) -> Round:
-        own = digest(encode_story(story))
-        self._sealed = {story.round: own, story.round - 1: self._sealed.get(story.round - 1, _NOTHING)}
-        state = digest(story.state)
-        links = unpack_nodes(story.links)
-        statements = []
-        for at, neighbour in enumerate(links):
-            received = self._received.get(neighbour)
-            body = (received[-1][1] if received else _NOTHING) + _link_weights(story, at, len(links))
-            text = self._statement_text(story.round, self._node, neighbour, state, body)
-            statements.append(self._signer.sign(text) + body)
-        signature = self._signer.sign(self._story_text(self._node, own))
-        return Round(story, notices, signature, tuple(statements))
+        if self._signer is None:
+            self._signer = Signer(self._keyring.seed)
+        own, links = self._digest(story), unpack_nodes(story.links)
+        self._sealed = {story.round: own, story.round - 1: self._sealed.get(story.round - 1, NOTHING)}
+        bodies = [self._receipt(each) + self._taken(story, at) for at, each in enumerate(links)]
+        root, told = statements.compose(links, bodies)
+        text = signed_text(self._keyring.context, story.round, self._node, own, story.state, root)
+        return Round(story, notices, self._signer.sign(text), told)
 
-    def vouchers(self, links: Sequence[int]) -> tuple[bytes, ...]:
-        return tuple(self._statements[neighbour] for neighbour in links)
+    def _digest(self, story: Story) -> bytes:
+        return hashed(encode_story(story)) if self._always else NOTHING
 
-    def file(self, neighbour: int, message: Round, index: int) -> None:
-        """Keep a neighbour's story, and the statement that it made for this node."""
-        signed = message.story, digest(encode_story(message.story)), message.signature
-        self._received.setdefault(neighbour, deque(maxlen=_PROOF_STORIES)).append(signed)
-        self._statements[neighbour] = message.statements[index] if index < len(message.statements) else b""
+    def _receipt(self, neighbour: int) -> bytes:
+        received = self._received.get(neighbour)
+        return received[-1].digest if received else NOTHING
 
-    def is_signed(self, neighbour: int) -> bool:
-        return self._verify_story(neighbour, self._received[neighbour][-1])
+    def _taken(self, story: Story, index: int) -> bytes:
+        try:
+            return hashed(story.probes + self._own.share(story, index)) if self._always else NOTHING
+        except ProtocolError:
+            return NOTHING
 
-    def audit_statement(self, neighbour: int, now: Reading) -> Breach | None:
-        """Check the statement just filed. Echoing a false one would make this node guilty."""
-        statement, story = self._statements[neighbour], now.story
-        body = self._sealed[story.round - 1] + _link_weights(story, now.index, len(now.links))
-        if statement[SIGNATURE_BYTES:] == body and self._verify_statement(
-            story.round, neighbour, self._node, story.state, statement
-        ):
+    def vouchers(self, kept: dict[int, Reading]) -> tuple[bytes, ...]:
+        if not self._is_vouching(self._node, self._round + 1):
+            return ()
+        return tuple([self._vouchers.get(neighbour, b"") for neighbour in kept])
+
+    def _is_vouching(self, node: int, round_: int) -> bool:
+        return round_ > 1 if self._always else self._demands(node, round_ - 2)
+
+    def file(self, neighbour: int, message: Round, now: Reading) -> Breach | None:
+        """Keep a neighbour's story and its statement for this node, if it had to sign them."""
+        if not self._is_vouching(self._node, self._round + 2):
             return None
-        return Breach("statement", "a signed, true account of this link", "something else")
+        statement = message.statements[now.index] if now.index < len(message.statements) else b""
+        signed = SignedStory(
+            now.story, self._digest(now.story), message.signature, root_of(self._node, statement)
+        )
+        if self._always:
+            self._received.setdefault(neighbour, deque(maxlen=_PROOF_STORIES)).append(signed)
+        self._vouchers[neighbour] = message.signature + signed.digest + statement
+        return (
+            None
+            if self._is_signed(neighbour, signed)
+            else Breach("signature", "a signed story", "a bad signature")
+        )
 
-    def audit_vouchers(self, neighbour: int, now: Reading) -> Breach | None:
+    def audit(self, neighbour: int, now: Reading, in_step: bool) -> Breach | None:
+        """Check the vouchers, and the statement just filed: echoing a false one would make us guilty."""
         story = now.story
-        if breach := _audit_consistency(list(self._received[neighbour])):
-            return breach
-        for author, state, voucher in zip(now.links, story.echo, story.vouchers, strict=False):
-            if not self._verify_statement(story.round - 1, author, neighbour, state, voucher):
-                return Breach("echoed-estimate", f"the state that node number {author} signed", "another one")
+        if self._always:
+            statement = self._vouchers[neighbour][HEAD_BYTES:]
+            if statements.receipt_of(statement) != self._sealed[story.round - 1] or (
+                in_step and statements.taken_of(statement) != hashed(story.probes + now.share)
+            ):
+                return Breach("statement", "a true account of this link", "something else")
+            if breach := _audit_receipts(list(self._received[neighbour])):
+                return breach
+        return self._audit_vouchers(neighbour, story) if self._is_vouching(neighbour, story.round) else None
+
+    def _audit_vouchers(self, node: int, story: Story) -> Breach | None:
+        if len(story.vouchers) != len(story.echo):
+            return Breach(
+                "malformed", "a voucher for each echoed state", f"{len(story.vouchers)} vouchers", True
+            )
+        stride = len(story.echoed_probes) // max(1, len(story.echo))
+        for at, author in enumerate(unpack_nodes(story.links)):
+            voucher, statement = story.vouchers[at], story.vouchers[at][HEAD_BYTES:]
+            digest, root = voucher[SIGNATURE_BYTES:HEAD_BYTES], root_of(node, statement)
+            if not self._verify(
+                author, story.round - 1, digest, story.echo[at], root, voucher[:SIGNATURE_BYTES]
+            ):
+                return Breach("echoed-estimate", f"the state that {named(author)} signed", "another one")
+            taken = story.echoed_probes[at * stride : (at + 1) * stride] + (
+                story.shares[at] if story.shares else b""
+            )
+            if taken and self._always and statements.taken_of(statement) != hashed(taken):
+                return Breach("echoed-weight", f"the share and probes that {named(author)} signed", "others")
         return None
 
     def evidence(self, neighbour: int) -> tuple[bytes, ...]:
-        return tuple(
-            signature + encode_story(story) for story, _, signature in self._received.get(neighbour, ())
-        )
+        """Empty where it would make this node's message too long to be accepted."""
+        signed = self._received.get(neighbour, ())
+        evidence = tuple(each.signature + each.root + encode_story(each.story) for each in signed)
+        return evidence if self.fits(evidence) else ()
+
+    def fits(self, evidence: tuple[bytes, ...]) -> bool:
+        return len(evidence) <= _PROOF_STORIES and sum(map(len, evidence)) <= self._keyring.evidence_bytes_max
 
     def can_judge(self, accused: int) -> bool:
         return accused in self._keyring.publics
 
     def convicts(self, notice: Notice) -> bool:
         """Whether the evidence is consecutive stories, signed by the accused, that fail a check."""
-        if not self.can_judge(notice.accused) or not 0 < len(notice.evidence) <= _PROOF_STORIES:
+        if not self.can_judge(notice.accused) or not notice.evidence:
             return False
         try:
-            signed = [
-                (decode_story(each[SIGNATURE_BYTES:]), digest(each[SIGNATURE_BYTES:]), each[:SIGNATURE_BYTES])
-                for each in notice.evidence
-            ]
+            signed = [_unpack_evidence(each) for each in notice.evidence]
         except ProtocolError:
             return False
-        stories = [story for story, _, _ in signed]
+        stories = [each.story for each in signed]
         if any(story.round != stories[0].round + at for at, story in enumerate(stories)):
             return False
-        if not all(self._verify_story(notice.accused, each) for each in signed):
+        if not all(self._is_signed(notice.accused, each) for each in signed):
             return False
         try:
             readings = [Reading(self._auditor.schema, story, self._node) for story in stories[-2:]]
@@ -113,49 +185,39 @@ class Notary:
         if len(stories) == 1 and stories[0].round > 1:
             return False
         before = readings[0] if len(readings) > 1 else None
-        breach = self._auditor.audit(notice.accused, before, readings[-1]) or _audit_consistency(signed)
-        return breach is not None and breach.provable
+        return bool(self._auditor.audit(notice.accused, before, readings[-1]) or _audit_receipts(signed))
 
-    def _story_text(self, author: int, story_digest: bytes) -> bytes:
-        return b"story" + self._keyring.context + struct.pack("<I", author) + story_digest
+    def _is_signed(self, author: int, signed: SignedStory) -> bool:
+        story = signed.story
+        return self._verify(author, story.round, signed.digest, story.state, signed.root, signed.signature)
 
-    def _statement_text(self, round_: int, author: int, reader: int, state: bytes, body: bytes) -> bytes:
-        return b"link" + self._keyring.context + struct.pack("<QII", round_, author, reader) + state + body
-
-    def _verify_story(self, author: int, signed: _Signed) -> bool:
-        return len(signed[2]) == SIGNATURE_BYTES and verify(
-            self._keyring.publics[author], self._story_text(author, signed[1]), signed[2]
+    def _verify(
+        self, author: int, round_: int, digest: bytes, state: bytes, root: bytes, signature: bytes
+    ) -> bool:
+        try:
+            public = self._keyring.publics[author]
+        except KeyError:
+            # A config from before wire version 2 lists no signers under `echo`.
+            return not self._always
+        text = signed_text(self._keyring.context, round_, author, digest, state, root)
+        return (
+            len(signature) == SIGNATURE_BYTES and len(root) == HASH_BYTES and verify(public, text, signature)
         )
 
-    def _verify_statement(
-        self, round_: int, author: int, reader: int, state: bytes, statement: bytes
-    ) -> bool:
-        if not _RECEIPT.stop <= len(statement) <= _RECEIPT.stop + 8 * self._chains:
-            return False
-        text = self._statement_text(round_, author, reader, digest(state), statement[SIGNATURE_BYTES:])
-        return verify(self._keyring.publics[author], text, statement[:SIGNATURE_BYTES])
+
+def _unpack_evidence(raw: bytes) -> SignedStory:
+    packed = raw[HEAD_BYTES:]
+    return SignedStory(
+        decode_story(packed), hashed(packed), raw[:SIGNATURE_BYTES], raw[SIGNATURE_BYTES:HEAD_BYTES]
+    )
 
 
-def _link_weights(story: Story, index: int, degree: int) -> bytes:
-    """The bytes of one link's weight in each chain."""
-    return b"".join(story.weights[at : at + 8] for at in range(8 * index, len(story.weights), 8 * degree))
-
-
-def _audit_consistency(signed: Sequence[_Signed]) -> Breach | None:
-    """Compare the vouchers in a node's last story with its earlier stories."""
-    if len(signed) < 2:
-        return None
-    story, before = signed[-1][0], signed[-2][0]
-    if len(story.vouchers) != len(story.echo):
+def _audit_receipts(signed: list[SignedStory]) -> Breach | None:
+    """The vouchers in a node's last story say which story their authors got two rounds before."""
+    story = signed[-1].story
+    if len(signed) > 1 and len(story.vouchers) != len(story.echo):
         return Breach("malformed", "a voucher for each echoed state", f"{len(story.vouchers)} vouchers", True)
-    places = {node: at for at, node in enumerate(unpack_nodes(before.links))}
-    for author, voucher in zip(unpack_nodes(story.links), story.vouchers, strict=False):
-        if len(signed) == _PROOF_STORIES and voucher[_RECEIPT] != signed[0][1]:
-            return Breach(
-                "equivocation", f"story {signed[0][1][:6].hex()}", voucher[_RECEIPT][:6].hex(), True
-            )
-        claimed = _link_weights(before, places[author], len(places))
-        vouched = voucher[_RECEIPT.stop :]
-        if claimed and vouched and claimed != vouched:
-            return Breach("echoed-weight", f"bytes {vouched[:16].hex()}", claimed[:16].hex(), True)
+    for voucher in story.vouchers if len(signed) == _PROOF_STORIES else ():
+        if (receipt := statements.receipt_of(voucher[HEAD_BYTES:])) != signed[0].digest:
+            return Breach("equivocation", f"story {signed[0].digest[:6].hex()}", receipt[:6].hex(), True)
     return None

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import Final
 
+from node_agent.core.detection.audit import named
 from node_agent.core.detection.notary import Notary
 from node_agent.core.parts import Breach
 from node_agent.core.rules import Place
@@ -34,8 +35,8 @@ class Noticeboard:
         notice = Notice(neighbour, self._place.node, round_, breach.check)
         if self._notary is None:
             self._pass_on(notice)
-        elif breach.provable:
-            self._pass_on(notice._replace(evidence=self._notary.evidence(neighbour)))
+        elif breach.provable and (evidence := self._notary.evidence(neighbour)):
+            self._pass_on(notice._replace(evidence=evidence))
         self.liars.setdefault(neighbour, notice)
 
     def hear(self, neighbour: int, notices: Sequence[Notice]) -> Breach | None:
@@ -46,7 +47,9 @@ class Noticeboard:
             first_hand = notice.accuser == neighbour
             known = 0 <= notice.accused < self._size and 0 <= notice.accuser < self._size
             if not known or (first_hand and notice.accused not in self._place.beyond[neighbour]):
-                return Breach("false-accusation", "an accused neighbour", f"node number {notice.accused}")
+                return Breach("false-accusation", "an accused neighbour", named(notice.accused))
+            if notary is not None and not notary.fits(notice.evidence):
+                return Breach("malformed", "less evidence", "more than three stories")
             if notary is None:
                 self._believe(notice._replace(evidence=()))
             elif not first_hand and not notary.can_judge(notice.accused):

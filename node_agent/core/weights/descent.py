@@ -74,7 +74,7 @@ class Descent:
         check_floats(terms.cross, count_nodes(story.links), "gradient terms")
         return pack_floats([terms.diagonal, read_f64_le(terms.cross, 8 * index)])
 
-    def advance(self, shares: list[bytes]) -> bool:
+    def advance(self, shares: tuple[bytes, ...]) -> bool:
         """Take in one round. True if it completed a step."""
         if self.terms is None:
             self._multiply(shares)
@@ -83,7 +83,7 @@ class Descent:
         self._begin_step()
         return True
 
-    def _multiply(self, shares: list[bytes]) -> None:
+    def _multiply(self, shares: tuple[bytes, ...]) -> None:
         rows = [joined(self.row), *shares]
         product = self._product
         product.multiply([self._self_weight, *self.weights], rows)
@@ -94,7 +94,7 @@ class Descent:
         self._cross = [product.dot(at, rows[at]) for at in range(1, len(rows))]
         self.row, self.terms = None, GradientTerms(product.dot(0, rows[0]), pack_floats(self._cross))
 
-    def _descend(self, shares: list[bytes], diagonal: float) -> None:
+    def _descend(self, shares: tuple[bytes, ...], diagonal: float) -> None:
         p, harmonic, k = self._p, self._harmonic, self.steps
         momentum = 0.0 if harmonic else min(_MOMENTUM_MAX_AT_2 if p == 2 else _MOMENTUM_MAX, k / (k + 3))
         sizes = [harmonic[0] / (harmonic[1] + k)] * len(shares) if harmonic else self._safe_steps

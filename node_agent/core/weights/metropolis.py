@@ -2,7 +2,7 @@
 
 from mypy_extensions import mypyc_attr
 
-from node_agent.core.parts import Update, WeightRule, Weights
+from node_agent.core.parts import WeightRule, Weights
 from node_agent.core.rules import Place, Rules
 from protocol.messages import Story
 from protocol.packing import count_nodes, first_float, pack_floats
@@ -12,8 +12,8 @@ from protocol.packing import count_nodes, first_float, pack_floats
 class Metropolis(WeightRule):
     """In the first round the ends of each link tell each other their degrees."""
 
-    def __init__(self, rules: Rules, place: Place, update: Update) -> None:
-        super().__init__(rules, place, update)
+    def __init__(self, rules: Rules, place: Place) -> None:
+        super().__init__(rules, place)
         self.degrees: list[int] = []
         """The neighbours'."""
         self.replaceable = type(self) is not Metropolis
@@ -23,9 +23,9 @@ class Metropolis(WeightRule):
         return metropolis_weight(own, other)
 
     def share(self, story: Story, index: int) -> bytes:
-        return b"" if self.weights else pack_floats([float(count_nodes(story.links))])
+        return pack_floats([float(count_nodes(story.links))])
 
-    def weigh(self, shares: list[bytes]) -> Weights:
+    def weigh(self, shares: tuple[bytes, ...]) -> Weights:
         if not self.weights:
             self.degrees = [int(first_float(each)) for each in shares]
             self.use([self.weight(len(shares), each) for each in self.degrees])

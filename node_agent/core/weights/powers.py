@@ -24,7 +24,7 @@ def check_row(row: WeightRow | None, size: int) -> None:
     count, known = count_nodes(nodes), 0
     while known < count and int(read_u32_le(nodes, 4 * known)) < size:
         known += 1
-    if not 0 < known == count:
+    if not 0 < known == count <= size:
         raise ProtocolError("the weight row names no node, or an unknown one")
     check_floats(row.weights, count, "weight row")
 

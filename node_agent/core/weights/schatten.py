@@ -5,7 +5,7 @@ The estimates move meanwhile, as in the joint procedure of section 6.4, unless t
 
 from typing import Final
 
-from node_agent.core.parts import Update, Weights
+from node_agent.core.parts import Weights
 from node_agent.core.rules import Place, Rules
 from node_agent.core.weights.descent import UNKNOWN_GRADIENT, Descent
 from node_agent.core.weights.max_degree import MaxDegree
@@ -19,8 +19,8 @@ STEPS_MAX: Final = 10_000
 class Schatten(MaxDegree):
     """It starts from Metropolis's weights, or from those of the largest degree."""
 
-    def __init__(self, rules: Rules, place: Place, update: Update) -> None:
-        super().__init__(rules, place, update)
+    def __init__(self, rules: Rules, place: Place) -> None:
+        super().__init__(rules, place)
         self.awaits_degree = rules.init == "max-degree"
         self.guarded = rules.guard != "none"
         self._projecting = rules.guard in ("project", "parallel")
@@ -40,7 +40,11 @@ class Schatten(MaxDegree):
         check_floats(story.offers, count_nodes(story.links), "offers")
         return share + story.offers[8 * index : 8 * index + 8]
 
-    def weigh(self, shares: list[bytes]) -> Weights:
+    def check(self, share: bytes, link: int) -> None:
+        if self._descent is None:
+            super().check(share, link)
+
+    def weigh(self, shares: tuple[bytes, ...]) -> Weights:
         descent = self._descent
         if descent is None:
             return super().weigh(shares)
@@ -54,7 +58,7 @@ class Schatten(MaxDegree):
             self.weights = (descent.weights,)
         return self.weights
 
-    def improve(self, shares: list[bytes]) -> None:
+    def improve(self, shares: tuple[bytes, ...]) -> None:
         descent = self._descent
         if descent is None:
             if self.settled or self.awaits_degree:
@@ -62,7 +66,7 @@ class Schatten(MaxDegree):
             floors = self.metropolis() if self.rules.guard == "floor" else [-1.0] * len(shares)
             descent = self._descent = Descent(self.rules, self.place, self.degrees, self.weights[0], floors)
             self._offer(descent)
-        elif descent.advance([each[:-8] for each in shares] if self._projecting else shares):
+        elif descent.advance(tuple([each[:-8] for each in shares]) if self._projecting else shares):
             self._gradient, self._measured = descent.gradient, self.weights
             self._offer(descent)
         self.row, self.terms = descent.row, descent.terms

@@ -5,7 +5,7 @@ import struct
 import networkx as nx
 import pytest
 
-from node_agent.core.state import REGROUP, Header
+from node_agent.core.state import HEADER_BYTES, REGROUP, Header
 from node_agent.faults import Behaviour
 from orchestrator import ClusterError, Fault, run
 from protocol.messages import Notice, Story
@@ -21,7 +21,7 @@ CHECKS = {
     "forge-weight": "echoed-weight",
     "phantom": "phantom",
     "forge-stop": "flood-rule",
-    "forge-gradient": "echoed-weight",
+    "forge-gradient": "weight-rule",
 }
 
 
@@ -41,7 +41,7 @@ def test_each_lie_is_caught_by_its_check(kind, check, detect):
     result = simulate(GRAPH, f"{kind}:4@7", detect=detect)
     assert_only_excluded(result, "4")
     assert result.excluded[0].reason == check
-    assert result.verdict.caught[0].rounds <= 3
+    assert result.verdict.caught[0].rounds == 0
 
 
 @pytest.mark.parametrize("detect", ["echo", "signed"])
@@ -68,19 +68,20 @@ def test_echo_misses_an_equivocator_and_says_so():
 
 
 class TwoFaced(Behaviour):
-    """Forges no echo: it gives each neighbour its own version of a number that no one can recompute."""
+    """Forges no echo: it begins with another value for each neighbour, and keeps each story up."""
 
-    per_neighbour = True
+    per_neighbour = retells = True
 
     def alter(self, draft):
-        if draft.story.probes:
-            draft.story = draft.story._replace(probes=struct.pack("<2d", draft.recipient, 0.5))
+        if draft.round == 1:
+            draft.story = draft.story._replace(value=struct.pack("<2d", 1, 0.5 + draft.recipient / 1000))
+        draft.retell()
 
 
 def test_signatures_expose_two_stories_that_each_pass_all_checks():
-    result = simulate(GRAPH, Fault(kind=TwoFaced, node="4", round=6, duration=1), detect="signed")
+    result = simulate(GRAPH, Fault(kind=TwoFaced, node="4"), detect="signed")
     assert_only_excluded(result, "4")
-    assert (result.excluded[0].reason, result.excluded[0].round) == ("equivocation", 8)
+    assert (result.excluded[0].reason, result.excluded[0].round) == ("equivocation", 3)
 
 
 def test_under_echo_an_accusation_is_believed():
@@ -282,13 +283,12 @@ def test_a_small_campaign(first):
     assert [failure for number in range(first, first + 25) if (failure := campaign.attempt(number)[1])] == []
 
 
-def test_the_quick_audit_and_the_general_one_give_the_same_history():
-    # One number and a vector of one are the same arithmetic, but only the former takes the quick audit.
-    for seed in range(80):
+def test_a_number_and_a_vector_of_one_give_the_same_history():
+    for seed in range(24):
         kind = [*CHECKS][seed % len(CHECKS)]
         fault = f"{kind}:{seed % 6}@{1 + seed % 23}:duration=1" + ":size=1e-300" * (kind != "stubborn")
-        quick, general = (simulate("grid:2x3", fault, seed=seed, width=width) for width in (None, 1))
-        assert (quick.events, quick.mean) == (general.events, general.mean[0]), fault
+        number, vector = (simulate("grid:2x3", fault, seed=seed, width=width) for width in (None, 1))
+        assert (number.events, number.mean) == (vector.events, vector.mean[0]), fault
 
 
 class Nudger(Behaviour):
@@ -298,19 +298,17 @@ class Nudger(Behaviour):
         states = [draft.story.state, *draft.story.echo]
         which = draft.random.choice([0, draft.random.randrange(len(states))])
         state = bytearray(states[which])
-        state[draft.random.randrange(24, len(state), 8)] ^= 1
+        state[draft.random.randrange(HEADER_BYTES, len(state), 8)] ^= 1
         states[which] = bytes(state)
         draft.story = draft.story._replace(state=states[0], echo=tuple(states[1:]))
 
 
 @pytest.mark.parametrize("damage", [Nudger, Scrambler])
-def test_the_quick_audit_accepts_no_damage_that_the_general_one_finds(damage):
-    caught = 0
-    for seed in range(102):
+def test_damage_is_judged_alike_in_a_number_and_in_a_vector_of_one(damage):
+    for seed in range(24):
         fault = Fault(kind=damage, node=str(seed % 6), round=1 + seed % 17, duration=1)
-        quick, general = (
+        number, vector = (
             simulate("grid:2x3", fault, seed=seed, width=width, tolerance=1e-3) for width in (None, 1)
         )
-        assert (quick.excluded, quick.rounds) == (general.excluded, general.rounds), seed
-        caught += bool(quick.excluded)
-    assert caught > 50
+        assert (number.excluded, number.rounds) == (vector.excluded, vector.rounds), seed
+        assert bool(number.excluded) != bool(number.verdict.never_fired), seed

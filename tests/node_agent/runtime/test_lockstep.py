@@ -100,7 +100,7 @@ async def test_a_stranger_is_refused_and_counted(pair):
 
 async def test_bad_frames_are_counted_and_the_run_goes_on(pair):
     neighbour, story = pair.client(pair.peer_keys), pair.peer.story
-    neighbour.send(msgpack.packb([2, 0, 0, []]))
+    neighbour.send(msgpack.packb([1, 0, 0, []]))
     neighbour.send(bytes(FRAME_BYTES_MAX + 1))
     neighbour.send_multipart([b"a", b"b", b"c"])
     neighbour.send(encode(Round(story._replace(round=0))))

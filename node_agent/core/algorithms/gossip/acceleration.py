@@ -15,8 +15,8 @@ from typing import Final
 from librt.strings import read_f64_le
 
 from node_agent.core.arithmetic import bounded, log, root
-from node_agent.core.reading import Reading
 
+PROBE_BYTES: Final = 16
 # Before the first flood, a is guessed as this over the squared age, as on a lattice of that extent.
 _GUESS: Final = 6.0
 # The slow probe is tuned for this multiple of a.
@@ -49,10 +49,10 @@ _PROBE_MARGIN: Final = 1.05
 
 
 class Accelerator:
-    def __init__(self, seed: int, node: int, chain: int) -> None:
+    def __init__(self, seed: int, node: int, chain: int, chains: int) -> None:
         noise = hashlib.sha256(f"{seed} {node}".encode()).digest()
         self._seeds = [int.from_bytes(noise[at : at + 6], "little") / 2**48 - 0.5 for at in (0, 6)]
-        self._at = 16 * chain
+        self._at, self._stride = PROBE_BYTES * chain, PROBE_BYTES * chains
         self.slow, self.fast = self._slow_before, self._fast_before = self._seeds
         self._slow_momentum = 0.0
         self._fast_rounds = 0
@@ -65,18 +65,18 @@ class Accelerator:
         """When the slow probe's spread was 1."""
         self._omega = 0.0
 
-    def probe(self, heard: list[Reading], weights: list[float]) -> None:
-        """Move both probes one round on."""
+    def probe(self, heard: bytes, weights: list[float]) -> None:
+        """Move both probes one round on. `heard` holds each neighbour's probes of every chain."""
         self._age += 1
         if not self._measured:
             low = min(1.0, _GUESS / (self._age * self._age))
             self._adopt(low, 2 - low)
         slow, fast, at = self.slow, self.fast, self._at
         slow_pull = fast_pull = 0.0
-        for link, reading in enumerate(heard):
-            weight, probes = weights[link], reading.story.probes
-            slow_pull += weight * (read_f64_le(probes, at) - slow)
-            fast_pull += weight * (read_f64_le(probes, at + 8) - fast)
+        for weight in weights:
+            slow_pull += weight * (read_f64_le(heard, at) - slow)
+            fast_pull += weight * (read_f64_le(heard, at + 8) - fast)
+            at += self._stride
         self._stepped_gains = alpha, beta = self._probe_gains
         self._slow_momentum = bounded(beta * self._slow_momentum + alpha * slow_pull)
         self._slow_before, self.slow = slow, bounded(slow + self._slow_momentum)

@@ -84,7 +84,7 @@ class Certificate:
 
     def _frame(self, high: Value, low: Value) -> Finding:
         arithmetic = self._arithmetic
-        self.framed, self._range = True, (low, high)
+        self.framed, self.extremes = True, (low, high)
         span = arithmetic.maximum(arithmetic.minimum(high - low, LARGEST), 0.0)
         self._centre = arithmetic.minimum(arithmetic.maximum(high / 2 + low / 2, low), high)
         self.scale = arithmetic.normaliser(span)
@@ -115,7 +115,7 @@ class Certificate:
         arithmetic = self._arithmetic
         low, high, drift = self._interval
         margin = (drift + 8 * ROUNDING) * self._unit
-        least, most = self._range
+        least, most = self.extremes
 
         def outwards(edge: Value, way: float) -> Value:
             moved = arithmetic.next_after((self._offset + edge) / self.scale, way)

@@ -5,18 +5,17 @@ and so take the same decision in the same round: stop, keep the weights, retune 
 over by a safer rule.
 """
 
-import zlib
-from math import ceil, sqrt
+from math import ceil, inf, sqrt
 from typing import Final
 
 from node_agent.core.algorithms import survey
-from node_agent.core.algorithms.gossip.acceleration import Accelerator
+from node_agent.core.algorithms.gossip.acceleration import PROBE_BYTES, Accelerator
 from node_agent.core.algorithms.gossip.certificate import Certificate, Finding
 from node_agent.core.algorithms.gossip.update import GossipUpdate, Step, first_step
 from node_agent.core.arithmetic import Value, log
 from node_agent.core.events import Answer, Event, Fallback
-from node_agent.core.parts import Algorithm, Update, WeightRule, Weights
-from node_agent.core.reading import Reading
+from node_agent.core.parts import Algorithm, Heard, Update, WeightRule, Weights
+from node_agent.core.passes import Averaged, Pass
 from node_agent.core.rules import Place, Rules
 from node_agent.core.state import AVERAGE, SURVEY, Header, State
 from protocol.messages import Story
@@ -33,15 +32,14 @@ _WAVER: Final = 0.15
 
 
 class Gossip(Algorithm):
-    def __init__(
-        self, rules: Rules, place: Place, update: Update, rule: WeightRule, header: Header, diameter: int
-    ) -> None:
-        super().__init__(rules, place, update, rule, header.stamped(AVERAGE if diameter else SURVEY, 0), 0)
-        assert isinstance(update, GossipUpdate)
-        self._update, self._schema = update, update.schema
+    _update: GossipUpdate
+    _pass: Pass
+
+    def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
+        super().__init__(rules, place, rule, header, diameter)
         self._diameter = diameter
         self._degree_max = 0.0
-        self._degree_sum = 0
+        self._degree_sum = 0.0
         remedies = ["Metropolis weights"] * rule.replaceable + ["no acceleration"] * rules.accelerate
         self._remedies = remedies if rule.guarded else []
         self._accelerators = self._new_accelerators() if rules.accelerate else []
@@ -56,17 +54,21 @@ class Gossip(Algorithm):
         self._last_error: tuple[float, int] | None = None
 
     @staticmethod
-    def update_for(rules: Rules) -> Update:
-        return GossipUpdate(rules)
+    def update_for(rules: Rules, width: int) -> Update:
+        return GossipUpdate(rules, width)
 
     def _new_accelerators(self) -> list[Accelerator]:
-        return [Accelerator(self.rules.seed, self.place.node, chain) for chain in range(self.rules.chains)]
+        chains = self.rules.chains
+        return [Accelerator(self.rules.seed, self.place.node, chain, chains) for chain in range(chains)]
 
-    def start(self, cycle: int, value: Value, round_: int) -> None:
-        if cycle != self.header.cycle:
-            self.header = self.header.in_cycle(cycle)
-        arithmetic, tolerance = self._schema.arithmetic, self.rules.tolerance
-        self._certificates = [Certificate(arithmetic, tolerance, value) for _ in self._update.chains]
+    def start(self, cycle: int, pass_: Pass, update: Update, value: Value, round_: int) -> None:
+        assert isinstance(update, GossipUpdate)
+        self.update = self._update = update
+        self._pass = pass_
+        self.header = self.header.opening(AVERAGE if self._diameter else SURVEY, cycle, pass_.width)
+        self._certificates = [
+            Certificate(update.schema.arithmetic, pass_.tolerance, value) for _ in update.chains
+        ]
         self._start_over(round_)
 
     def _start_over(self, round_: int) -> None:
@@ -75,6 +77,7 @@ class Gossip(Algorithm):
             accelerator.restart()
         surveying = self.header.phase == SURVEY
         self._survey_start, self._snapshot_round = round_ if surveying else 0, round_
+        self.probe_bytes = PROBE_BYTES * len(self._accelerators)
         self._last_error = None
         self._packed_header = self.header.pack()
         self._momentum = [0.0 * estimate for estimate in estimates]
@@ -93,23 +96,25 @@ class Gossip(Algorithm):
             for chain in update.chains if not self._accelerators else ():
                 for field in chain.probes:
                     state[field] = 0.0
-        self.reach = state.reach or self.reach
         self._step, self.fresh = step, step.fresh
-        self.state = self._schema.pack(self._packed_header, state)
+        self.state = self._update.schema.pack(self._packed_header, state)
 
     def advance(
-        self, heard: list[Reading], weights: Weights, round_: int, events: list[Event]
-    ) -> Answer | None:
+        self, heard: Heard, weights: Weights, round_: int, events: list[Event]
+    ) -> Averaged | Answer | None:
         update, tuning = self._update, self._is_tuning()
         if self._weights_only and not tuning:
             return Answer(round_, 0, "converged")
+        states, survey_start = heard.states, self._survey_start
         if not self._degree_sum:
-            self._degree_sum = len(heard) + max([len(each.links) for each in heard], default=0) + 6
+            # In the first round each state holds its sender's own degree.
+            self._degree_sum = (
+                len(states) + max([update.degree.of(each) for each in states], default=0.0) + 6.0
+            )
         if not self.rule.settled:
-            self.rule.improve([each.share for each in heard])
+            self.rule.improve(heard.shares)
         for chain, accelerator in enumerate(self._accelerators):
-            accelerator.probe(heard, weights[chain])
-        states, survey_start = tuple([each.state for each in heard]), self._survey_start
+            accelerator.probe(heard.probes, weights[chain])
         age = round_ + 1 - survey_start
         state = update.flood(self.state, states, age)
         frames: list[Value] = []
@@ -131,8 +136,7 @@ class Gossip(Algorithm):
         return None
 
     def check(self, story: Story) -> None:
-        if self._accelerators:
-            check_floats(story.probes, 2 * len(self._accelerators), "probes")
+        check_floats(story.probes, self.probe_bytes // 8, "probes")
 
     def probes(self) -> bytes:
         probes = b""
@@ -141,7 +145,7 @@ class Gossip(Algorithm):
         return probes
 
     def working(self) -> tuple[bytes, bytes]:
-        return self._schema.pack_values(self._momentum), self._update.pack_step(self._step)
+        return self._update.schema.pack_values(self._momentum), self._update.pack_step(self._step)
 
     def estimate(self) -> Value:
         framed = self._update.chains[self.chain].estimate.of(self.state)
@@ -182,12 +186,12 @@ class Gossip(Algorithm):
             )
 
     def _hear_flood(self, state: State) -> None:
-        update, schema = self._update, self._schema
+        update, schema = self._update, self._update.schema
         if self._survey_start:
             self._diameter, self._survey_start = max(1, int(state[update.depth])), 0
             self.reach = state.reach
         common = schema.pack_values([state[field] for field in schema.fields if field.flooded])
-        self.header = self.header.stamped(AVERAGE, zlib.crc32(common, self.header.stamp))
+        self.header = self.header.stamped(common + schema.pack_reach(state.reach) if state.reach else common)
         self._packed_header = self.header.pack()
         self._degree_max = min(max(state[update.degree], 1.0), float(self.rules.size))
         gradient = state[update.gradient]
@@ -211,8 +215,10 @@ class Gossip(Algorithm):
         failure = self.rule.failure
         return Answer(round_, 0, "max-rounds" if failure else "converged", reason=failure)
 
-    def _decide(self, state: State, round_: int, events: list[Event]) -> Answer | list[Value] | None:
-        """The cycle's answer, the frames with which it goes on, or None if it starts over."""
+    def _decide(
+        self, state: State, round_: int, events: list[Event]
+    ) -> Averaged | Answer | list[Value] | None:
+        """How the pass ends, the frames with which it goes on, or None if it starts over."""
         cycle, certificates, patience = self.header.cycle, self._certificates, self._patience()
         findings: dict[int, Finding] = {}
         for at in self._alive:
@@ -220,9 +226,13 @@ class Gossip(Algorithm):
             findings[at] = certificates[at].judge(
                 state[chain.highest], state[chain.lowest], state[chain.rounding], round_, patience
             )
+            least, most = certificates[at].extremes
             if findings[at] == "certified":
                 self.chain = at
-                return Answer(round_, cycle, "converged", *certificates[at].answer())
+                mean, low, high = certificates[at].answer()
+                return Averaged(mean, low, high, least, most, self._size())
+            if self._pass.tolerance == inf or self._pass.void(least):
+                return Averaged(least / 2 + most / 2, least, most, least, most, self._size())
         if findings.get(1) in _CAUSES:
             self._alive, self.chain = [0], 0
         if findings[0] in _CAUSES:
@@ -240,6 +250,10 @@ class Gossip(Algorithm):
         if len(certificates) == 1:
             return frames
         return frames + (list(certificates[1].recentre()) if 1 in self._alive else frames)
+
+    def _size(self) -> int:
+        """With no survey it is known only until a link is lost."""
+        return self.reach.bit_count() or self.rules.size * (self.header.since <= 1)
 
     def _patience(self) -> float:
         """More rounds than a convergent rule needs to halve the spread, the floods' lag included."""

@@ -14,7 +14,7 @@ from node_agent.core.arithmetic import Value
 from node_agent.core.parts import Update, Weights
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Rules
-from node_agent.core.state import REGROUP, SURVEY, Field, Schema, State
+from node_agent.core.state import SURVEY, Field, Schema, State, has_fields
 from protocol.errors import ProtocolError
 from protocol.packing import pack_floats, unpack_floats
 
@@ -72,21 +72,19 @@ class Chain:
 
 
 class GossipUpdate(Update):
-    def __init__(self, rules: Rules) -> None:
-        self.schema = schema = Schema(rules.size, rules.width)
+    def __init__(self, rules: Rules, width: int) -> None:
+        self.schema = schema = Schema(rules.size, width)
         self.chains = [Chain(schema) for _ in range(rules.chains)]
         self.estimate = self.chains[0].estimate
         self.depth = schema.number("depth", flooded=True)
         self.degree = schema.number("degree", flooded=True)
         self.gradient = schema.number("gradient", flooded=True)
         self.claims = [self.gradient]
-        """At a snapshot these are the node's own word, which no neighbour can recompute."""
+        """At a snapshot these come from all the node's past, so two stories are not enough to check them."""
         for chain in self.chains:
             chain.rounding = schema.number("rounding", flooded=True)
             chain.probes = [schema.number(name, flooded=True) for name in _PROBE_CLAIMS if rules.accelerate]
             self.claims += [chain.rounding, *chain.probes]
-        # Neighbours take the step that this node takes, so it is seldom unpacked.
-        self._packed_step, self._step = b"", first_step(0)
 
     def begin(self, node: int, degree: int, estimates: list[Value], surveying: bool) -> State:
         state = self.schema.blank(1 << node if surveying else 0)
@@ -132,18 +130,18 @@ class GossipUpdate(Update):
 
     def redo(self, node: int, before: Reading | None, now: Reading) -> tuple[bytes, bytes]:
         schema, story, degree, chains = self.schema, now.story, len(now.links), len(self.chains)
-        step = self._step if story.step == self._packed_step else self._unpack_step(story.step)
+        step = self._unpack_step(story.step)
         weights = _unpack_weights(story.weights, chains, degree)
         if step.fresh:
             estimates = [chain.estimate.of(now.state) for chain in self.chains]
             state = self.begin(node, degree, estimates, now.phase == SURVEY)
             momentum = [0.0 * estimate for estimate in estimates]
-        elif before is None or before.phase == REGROUP or not weights:
+        elif before is None or not has_fields(before.state) or not weights or len(story.echo) != degree:
             raise ProtocolError("an update with nothing to update from")
         else:
             old, heard = before.state, story.echo
             for other in heard:
-                if len(other) != len(old):
+                if len(other) != len(old) or before.schema.width != schema.width:
                     raise ProtocolError("an echoed state has the wrong length")
             state = self.flood(old, heard, story.round - step.survey_start)
             momentum = schema.unpack_values(before.story.momentum, chains, "momentum")
@@ -160,8 +158,7 @@ class GossipUpdate(Update):
         writer.write(pack_floats(step.gains))
         if step.frames:
             writer.write(self.schema.pack_values(step.frames))
-        self._packed_step, self._step = writer.getvalue(), step
-        return self._packed_step
+        return writer.getvalue()
 
     def _unpack_step(self, raw: bytes) -> Step:
         if len(raw) < _STEP.size:

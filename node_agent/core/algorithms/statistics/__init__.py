@@ -9,9 +9,9 @@ import numpy as np
 from node_agent.core.algorithms.statistics.extreme import extreme
 from node_agent.core.algorithms.statistics.mean import mean
 from node_agent.core.algorithms.statistics.median import median
-from node_agent.core.algorithms.statistics.passes import Aggregate, Plan
 from node_agent.core.algorithms.statistics.total import total
 from node_agent.core.algorithms.statistics.trimmed_mean import trimmed_mean
+from node_agent.core.passes import Aggregate, Plan
 from node_agent.core.rules import trimmed_share
 
 _Planner = Callable[[int, float], Plan[Aggregate]]

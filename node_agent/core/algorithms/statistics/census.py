@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from node_agent.core.algorithms.statistics.passes import (
+from node_agent.core.passes import (
     ABSENT,
+    Averaged,
     Contribution,
-    Outcome,
     Pass,
     Plan,
     Value,
@@ -34,7 +34,7 @@ class Census:
         """Under it, the mean of zeros and ones tells how many ones there are."""
         return 0.25 / self.size
 
-    def counted(self, outcome: Outcome) -> Value:
+    def counted(self, outcome: Averaged) -> Value:
         """For each component that is 0 or 1 at every node, how many nodes have 1."""
         return np.rint(np.clip(outcome.mean, 0, 1) * self.size)
 

@@ -1,7 +1,7 @@
 """The smallest or the largest value, exactly."""
 
 from node_agent.core.algorithms.statistics.census import take_census
-from node_agent.core.algorithms.statistics.passes import NOTHING, Aggregate, Pass, Plan
+from node_agent.core.passes import NOTHING, Aggregate, Pass, Plan
 
 
 def extreme(width: int, tolerance: float, *, largest: bool) -> Plan[Aggregate]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from node_agent.core.algorithms.statistics.census import take_census
-from node_agent.core.algorithms.statistics.passes import (
+from node_agent.core.algorithms.statistics.sums import Frame, add_up, quotient
+from node_agent.core.passes import (
     ABSENT,
     NOTHING,
     Aggregate,
@@ -12,7 +13,6 @@ from node_agent.core.algorithms.statistics.passes import (
     Plan,
     Value,
 )
-from node_agent.core.algorithms.statistics.sums import Frame, add_up, quotient
 
 
 def mean(width: int, tolerance: float) -> Plan[Aggregate]:

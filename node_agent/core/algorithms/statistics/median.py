@@ -5,8 +5,8 @@ from typing import Final
 import numpy as np
 
 from node_agent.core.algorithms.statistics.census import take_census
-from node_agent.core.algorithms.statistics.passes import NOTHING, Aggregate, Plan, Vector
 from node_agent.core.algorithms.statistics.ranks import Ranked, find_ranks
+from node_agent.core.passes import NOTHING, Aggregate, Plan, Vector
 
 # One false value can make the range, and so the tolerance, as wide as it likes. The search therefore goes on
 # towards the exact median for this many passes, which leave at most 2⁻²⁸ of the median's own size.

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.algorithms.statistics.census import Census
-from node_agent.core.algorithms.statistics.passes import Contribution, Pass, Plan, Vector
 from node_agent.core.algorithms.statistics.sums import origin_for
+from node_agent.core.passes import Contribution, Pass, Plan, Vector
 
 # Of each of the two kinds. 32 gain five bits in a pass; long vectors get fewer, to bound the messages.
 _THRESHOLDS_MAX: Final = 32

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.algorithms.statistics.census import Census
-from node_agent.core.algorithms.statistics.passes import Aggregate, Contribution, Pass, Plan, Vector
+from node_agent.core.passes import Aggregate, Contribution, Pass, Plan, Vector
 
 _ROUNDING: Final = sys.float_info.epsilon / 2
 _TINY: Final = 5e-324

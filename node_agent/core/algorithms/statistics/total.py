@@ -1,8 +1,8 @@
 """The sum of the values."""
 
 from node_agent.core.algorithms.statistics.census import take_census
-from node_agent.core.algorithms.statistics.passes import NOTHING, Aggregate, Plan
 from node_agent.core.algorithms.statistics.sums import Frame, add_up
+from node_agent.core.passes import NOTHING, Aggregate, Plan
 
 
 def total(width: int, tolerance: float) -> Plan[Aggregate]:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from node_agent.core.algorithms.statistics.census import take_census
-from node_agent.core.algorithms.statistics.passes import NOTHING, Aggregate, Plan
 from node_agent.core.algorithms.statistics.ranks import find_ranks
 from node_agent.core.algorithms.statistics.sums import Frame, add_up, quotient, widened
+from node_agent.core.passes import NOTHING, Aggregate, Plan
 
 
 def trimmed_mean(width: int, tolerance: float, *, share: float) -> Plan[Aggregate]:

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from node_agent.core.algorithms.statistics import plan
-from node_agent.core.algorithms.statistics.passes import Contribution, Outcome
 from node_agent.core.algorithms.statistics.ranks import widest_search
+from node_agent.core.passes import Averaged, Contribution
 from node_agent.core.rules import SharedRules
 from tests.exact import STATISTICS, WEIGHTS, assert_certified, exactly, readings
 
@@ -31,7 +31,7 @@ def average(asked, contributions, random, sized):
     parts = [*(np.clip(each, least, most) for each in (middle, *ends)), least, most]
     if math.isinf(asked.tolerance) or asked.void(least if asked.width else least[0]):
         parts[:3] = [np.full_like(least, np.nan)] * 3
-    return Outcome(*(part if asked.width else float(part[0]) for part in parts), sized * len(contributions))
+    return Averaged(*(part if asked.width else float(part[0]) for part in parts), sized * len(contributions))
 
 
 def carry_out(statistic, values, weights=None, width=0, tolerance=1e-6, sized=True):

@@ -13,6 +13,9 @@ from typing import Any, Final, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from protocol.errors import ProtocolError
+from protocol.packing import pack_floats
+
 Vector = NDArray[np.float64]
 Value = Any
 """A float where the width is 0, and otherwise a Vector."""
@@ -39,6 +42,20 @@ class Contribution:
         return np.atleast_1d(np.asarray(self.value, dtype=np.float64))
 
 
+def pack_contribution(own: Contribution) -> bytes:
+    """The weight, and then the value of a node that counts."""
+    return pack_floats([float(own.weight)]) + own.vector.astype("<f8").tobytes() if own.counts else bytes(8)
+
+
+def read_contribution(raw: bytes, width: int) -> Contribution:
+    if raw == bytes(8):
+        return Contribution(None, 0.0)
+    numbers = np.frombuffer(raw, "<f8") if len(raw) == 8 + 8 * (width or 1) else np.zeros(1)
+    if not (numbers[0] > 0 and np.isfinite(numbers).all()):
+        raise ProtocolError("value: not a weight and a finite value")
+    return Contribution(numbers[1:] if width else float(numbers[1]), float(numbers[0]))
+
+
 @dataclass(frozen=True, eq=False)
 class Pass:
     start: Callable[[Contribution], Value]
@@ -50,7 +67,7 @@ class Pass:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Averaged:
     """The mean of the nodes' vectors within its bounds, and their exact extremes."""
 
     mean: Value
@@ -76,4 +93,4 @@ class Aggregate:
 NOTHING: Final = Aggregate(None, None, None, 0)
 
 _Result = TypeVar("_Result")
-Plan = Generator[Pass, Outcome, _Result]
+Plan = Generator[Pass, Averaged, _Result]

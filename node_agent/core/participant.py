@@ -1,0 +1,273 @@
+"""All that an honest node does with what it has heard: restarts, weights, passes and cycles.
+
+A node runs one for itself and, to check them, one for each neighbour. Three things are a node's to choose:
+its value for a cycle, which links it drops, and whether it idles after an answer. The rest follows.
+"""
+
+from dataclasses import replace
+from typing import Final
+
+from node_agent.core import registry
+from node_agent.core.algorithms.statistics import plan
+from node_agent.core.events import Answer, Event
+from node_agent.core.membership.membership import Membership
+from node_agent.core.parts import Algorithm, Heard, Replica, Update, WeightRule, Weights
+from node_agent.core.passes import (
+    Aggregate,
+    Averaged,
+    Contribution,
+    Pass,
+    Plan,
+    pack_contribution,
+    read_contribution,
+)
+from node_agent.core.rules import Place, Rules
+from node_agent.core.state import HEADER_BYTES, IDLE, Schema, header_of, phase_of
+from protocol.errors import ProtocolError
+from protocol.messages import Story
+from protocol.packing import pack_floats
+
+_WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
+_ALGORITHMS: Final[dict[str, type[Algorithm]]] = registry.load(registry.ALGORITHMS)
+# A statistic's passes have a few widths. A liar can name any number of them.
+_WIDTHS_MAX: Final = 16
+_NOTHING: Final = Heard((), b"", ())
+
+
+class Updates:
+    """The algorithm's update for each width of values."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules = rules
+        self._known: dict[int, Update] = {}
+
+    def of(self, width: int) -> Update:
+        update = self._known.get(width)
+        if update is None:
+            if len(self._known) >= _WIDTHS_MAX:
+                self._known.clear()
+            update = self._known[width] = _ALGORITHMS[self._rules.algorithm].update_for(self._rules, width)
+        return update
+
+    def schema(self, width: int) -> Schema:
+        return self.of(width).schema
+
+
+class Participant(Replica):
+    """While `state` is empty it waits: for `start` with its next value or, after an answer, for `idle`."""
+
+    _plan: Plan[Aggregate]
+    _own: Contribution
+
+    def __init__(self, rules: Rules, place: Place, updates: Updates) -> None:
+        self._rules, self._place, self._updates = rules, place, updates
+        self._membership = Membership(rules, place)
+        self.algorithm: Algorithm | None = None
+        """None while regrouping."""
+        self.round = 1
+        """The round of `state`."""
+        self.state = b""
+        self.answer: Answer | None = None
+        """The last, until a cycle starts."""
+        self.cycle = 0
+        """The one under way, or else the next."""
+        self._answered = 0
+        """The latest cycle that has had an answer. Every node has begun that one."""
+        self._heard = _NOTHING
+        self._value = b""
+        self._weights: Weights = ()
+        self._packed_weights = b""
+        self._told = False
+        self.has_estimate = False
+        """The pass under way averages the values themselves."""
+        self._follow_membership([])
+
+    @property
+    def links(self) -> tuple[int, ...]:
+        return self._membership.links
+
+    @property
+    def finished(self) -> bool:
+        """No further cycle follows the answer."""
+        answer, cycles = self.answer, self._rules.cycles
+        return answer is not None and (
+            answer.status != "converged" or (cycles is not None and self.cycle >= cycles)
+        )
+
+    @property
+    def may_idle(self) -> bool:
+        """After an answer, a wave from a node that has none may be on its way, and needs rounds to travel.
+
+        Anyone can call for such rounds. They start nothing again, and there is a limit to them.
+        """
+        return self.answer is not None and self.round <= self.answer.round + 2 * self._rules.size
+
+    @property
+    def wants_shares(self) -> bool:
+        return self._sharing() is not None
+
+    def start(self, own: Contribution) -> None:
+        rules = self._rules
+        self.answer, self._value = None, pack_contribution(own)
+        self._own = own if own.counts else Contribution(None, 0.0)
+        self.has_estimate = rules.statistic == "mean"
+        self._plan = plan(rules.statistic, rules.width, rules.tolerance)
+        self._begin(next(self._plan))
+
+    def idle(self) -> None:
+        assert self.algorithm is not None
+        self.state = self.algorithm.header.opening(IDLE, self._needed(), 0).pack()
+
+    def advance(self, links: tuple[int, ...], heard: Heard, events: list[Event]) -> None:
+        """Take in one round, over the `links` that are kept."""
+        own, algorithm, membership = self.state, self.algorithm, self._membership
+        header, whole = own[:HEADER_BYTES], len(links) == len(membership.links)
+        in_step = algorithm is not None
+        for state in heard.states:
+            in_step = in_step and len(state) == len(own) and state.startswith(header)
+        self.round += 1
+        self.state = self._value = b""
+        if algorithm is not None and in_step and whole and phase_of(own) != IDLE:
+            self._step(algorithm, heard, events)
+            return
+        self._heard = Heard(heard.states, b"", ())
+        if in_step and phase_of(own) == IDLE and (whole or self._has_long_idled()):
+            membership.keep(links)
+            return
+        headers = [header_of(state) for state in heard.states]
+        membership.change_course(header_of(header), self._needed(), links, headers, self.round)
+        self._follow_membership(events)
+
+    def story(self, echoing: bool, vouchers: tuple[bytes, ...]) -> Story:
+        algorithm, links, heard = (
+            self.algorithm,
+            self._membership.packed_links,
+            self._heard if echoing else _NOTHING,
+        )
+        if algorithm is None or phase_of(self.state) == IDLE:
+            return Story(
+                self.round,
+                self.state,
+                links,
+                echo=heard.states,
+                vouchers=vouchers,
+                echoed_probes=heard.probes,
+                shares=heard.shares,
+            )
+        rule = algorithm.rule
+        momentum, step = algorithm.working() if echoing else (b"", b"")
+        if echoing and self._weights and not self._packed_weights:
+            self._packed_weights = b"".join([pack_floats(each) for each in self._weights])
+        return Story(
+            self.round,
+            self.state,
+            links,
+            algorithm.probes(),
+            rule.row,
+            rule.terms,
+            rule.offers,
+            heard.states,
+            b"" if algorithm.fresh else self._packed_weights,
+            momentum,
+            step,
+            vouchers,
+            self._value if echoing else b"",
+            heard.probes,
+            heard.shares,
+        )
+
+    def follow(self, story: Story, links: tuple[int, ...]) -> Story:
+        if self._told:
+            self.advance(links, Heard(story.echo, story.echoed_probes, story.shares), [])
+        self._told = True
+        if not self.state:
+            if phase_of(story.state) == IDLE and self.may_idle:
+                self.idle()
+            elif story.value and not self.finished:
+                self.start(read_contribution(story.value, self._rules.width))
+            else:
+                raise ProtocolError("an honest node would send nothing now, or a starting value")
+        return self.story(True, story.vouchers)
+
+    def share(self, story: Story, index: int) -> bytes:
+        rule = self._sharing()
+        return b"" if rule is None else rule.share(story, index)
+
+    def take(self, story: Story, index: int, link: int) -> bytes:
+        if self.algorithm is not None and phase_of(self.state) != IDLE:
+            self.algorithm.check(story)
+        rule = self._sharing()
+        if rule is None:
+            return b""
+        share = rule.share(story, index)
+        rule.check(share, link)
+        return share
+
+    def _sharing(self) -> WeightRule | None:
+        """The rule, while it needs its neighbours' shares."""
+        if self.algorithm is None or phase_of(self.state) == IDLE:
+            return None
+        rule = self.algorithm.rule
+        return None if rule.settled and rule.weights else rule
+
+    def _step(self, algorithm: Algorithm, heard: Heard, events: list[Event]) -> None:
+        rule, count = algorithm.rule, len(heard.states)
+        sharing = not (rule.settled and rule.weights)
+        if len(heard.shares) != count * sharing or len(heard.probes) != count * algorithm.probe_bytes:
+            raise ProtocolError("the echo lacks a neighbour's share or probes, or has too many")
+        self._heard = heard
+        weights = rule.weigh(heard.shares)
+        if weights is not self._weights:
+            self._weights, self._packed_weights = weights, b""
+        outcome = algorithm.advance(heard, weights, self.round - 1, events)
+        if outcome is None:
+            self.state = algorithm.state
+        elif isinstance(outcome, Averaged):
+            try:
+                self._begin(self._plan.send(outcome))
+                self.has_estimate = False
+            except StopIteration as end:
+                found: Aggregate = end.value
+                numbers = found.value, found.low, found.high
+                self._conclude(
+                    Answer(self.round - 1, self.cycle, "converged", *numbers, "", found.count), events
+                )
+        else:
+            self._conclude(outcome, events)
+
+    def _begin(self, pass_: Pass) -> None:
+        algorithm = self.algorithm
+        assert algorithm is not None
+        algorithm.start(self.cycle, pass_, self._updates.of(pass_.width), pass_.start(self._own), self.round)
+        self.state = algorithm.state
+
+    def _conclude(self, answer: Answer, events: list[Event]) -> None:
+        self.answer, self.cycle = answer, answer.cycle + 1
+        self._answered = max(self._answered, answer.cycle)
+        events.append(answer)
+
+    def _needed(self) -> int:
+        """The cycle with which this node would go on after a restart."""
+        return max(self.cycle - self.finished, self._answered)
+
+    def _has_long_idled(self) -> bool:
+        """Then a new wave might not reach everyone before they stop, and no answer is in doubt any more."""
+        return self.answer is not None and self.round > self.answer.round + self._rules.size + 1
+
+    def _follow_membership(self, events: list[Event]) -> None:
+        """Send the wave, or begin the epoch that it has opened."""
+        membership, rules = self._membership, self._rules
+        header = membership.header
+        self.cycle, self.answer, self._weights, self._packed_weights = self._needed(), None, (), b""
+        self.has_estimate = False
+        if membership.regrouping:
+            self.algorithm, self.state = None, header.pack()
+            return
+        # Central weights were made for the whole graph. On what is left of it they may not converge.
+        place = replace(self._place, links=self.links, given=self._place.given if header.since <= 1 else None)
+        rule = _WEIGHT_RULES[rules.method](rules, place)
+        self.algorithm = _ALGORITHMS[rules.algorithm](rules, place, rule, header, membership.diameter)
+        self.cycle = header.cycle
+        if membership.hopeless:
+            reason = "the nodes kept hearing different things, and no check showed who was lying"
+            self._conclude(Answer(self.round - 1, header.cycle, "diverged", reason=reason), events)
