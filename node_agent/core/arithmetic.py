@@ -68,9 +68,14 @@ def log(x: float) -> float:
     return exponent * 0.6931471805599453 + 2 * z * (1 + square * (1 / 3 + square * (1 / 5 + square / 7)))
 
 
-def root(x: float, n: int) -> float:
-    """The n-th root, to about three digits."""
-    result = 1 + log(x) / n / 4096
+def exp(x: float) -> float:
+    """To about three digits where |x| is below 3, and to more the nearer it is to 0."""
+    result = 1 + x / 4096
     for _ in range(12):
         result *= result
     return result
+
+
+def root(x: float, n: int) -> float:
+    """The n-th root."""
+    return exp(log(x) / n)

@@ -8,10 +8,12 @@ from typing import Any, Final
 
 WEIGHT_RULES: Final = {
     "schatten": "node_agent.core.weights.schatten.Schatten",
+    "fastest": "node_agent.core.weights.fastest.Fastest",
     "metropolis": "node_agent.core.weights.metropolis.Metropolis",
     "max-degree": "node_agent.core.weights.max_degree.MaxDegree",
     "best-constant": "node_agent.core.weights.central.Central",
     "fdla": "node_agent.core.weights.central.Central",
+    "given": "node_agent.core.weights.central.Central",
 }
 ALGORITHMS: Final = {
     "gossip": "node_agent.core.algorithms.gossip.gossip.Gossip",

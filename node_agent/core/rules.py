@@ -4,13 +4,21 @@ A field of SharedRules is also an option of the command, a keyword in Python, an
 folders and node configs.
 """
 
+import contextlib
 import math
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Final, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
 
 from node_agent.core.registry import ALGORITHMS, WEIGHT_RULES
 
@@ -19,6 +27,7 @@ if TYPE_CHECKING:
     AlgorithmName = str
 else:
     Method, AlgorithmName = Literal[tuple(WEIGHT_RULES)], Literal[tuple(ALGORITHMS)]
+Exponent = int | Literal["inf"]
 Init = Literal["metropolis", "max-degree"]
 Guard = Literal["floor", "project", "parallel", "none"]
 Schedule = Literal["joint", "sequential"]
@@ -38,7 +47,9 @@ class Options(BaseModel):
 
 class WeightOptions(Options):
     method: Method = Field(default="schatten", description="How the link weights are chosen.")
-    p: int = Field(default=4, description="The Schatten exponent: an even number from 2.")
+    p: Exponent = Field(
+        default=4, description="The Schatten exponent: an even number from 2, or inf for the fastest weights."
+    )
     init: Init = Field(default="metropolis", description="Where the optimisation starts.")
     step: str = Field(default="safe", description="The step rule: safe, or harmonic:A:B for A/(B+k).")
     weight_tolerance: float | None = Field(
@@ -49,12 +60,17 @@ class WeightOptions(Options):
     )
     guard: Guard = Field(default="floor", description="How convergence is guaranteed.")
 
-    @field_validator("p")
+    @field_validator("p", mode="wrap")
     @classmethod
-    def _even(cls, p: int) -> int:
-        if p % 2 or not 2 <= p <= 1000:
-            raise ValueError("the exponent p must be an even number from 2 to 1000")
-        return p
+    def _even(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Exponent:
+        # As a word, since JSON has no infinity.
+        if str(given).lower() in ("inf", "infinity", "∞"):
+            return "inf"
+        with contextlib.suppress(ValidationError):
+            p: int = validate(given)
+            if p % 2 == 0 and 2 <= p <= 1000:
+                return p
+        raise ValueError("the exponent p must be an even number from 2 to 1000, or inf")
 
     @field_validator("step")
     @classmethod
@@ -124,6 +140,13 @@ class SharedRules(AveragingOptions, WeightOptions):
         told = {name: value for name, value in self if name in Rules.model_fields}
         usual = WEIGHTS_WEIGHT_TOLERANCE if cycles == 0 else RUN_WEIGHT_TOLERANCE
         told.update(size=size, width=width, cycles=cycles, weight_tolerance=self.weight_tolerance or usual)
+        if self.p == "inf":
+            # The limit is a rule of its own, which has no exponent.
+            del told["p"]
+            told["method"] = "fastest" if self.method == "schatten" else self.method
+        if told["method"] == "fastest":
+            # It has no weights to offer before its search has ended.
+            told["schedule"] = "sequential"
         if cycles == 0:
             told["accelerate"] = False
         elif cycles is None:
@@ -141,6 +164,7 @@ class Rules(SharedRules):
     cycles: int | None = 1
     """0 selects weights only; None goes on for as long as values come."""
     max_rounds: int | None = None
+    p: int = 4
     weight_tolerance: float = RUN_WEIGHT_TOLERANCE
     algorithm: AlgorithmName = "gossip"
     weighted: bool = True

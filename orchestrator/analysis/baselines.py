@@ -49,3 +49,7 @@ def fdla(network: Network) -> NDArray[np.float64]:
         if excess <= 0.01 * (1 - mu(network, found)):
             return found
     return primal_dual.search(network, metropolis(network))
+
+
+CENTRAL = {"best-constant": best_constant, "fdla": fdla}
+"""The methods whose weights the orchestrator computes."""

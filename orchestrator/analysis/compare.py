@@ -1,24 +1,27 @@
 """Every method on one network and one set of values, with and without acceleration."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
 
 import numpy as np
+from numpy.typing import NDArray
 
-from node_agent.core.rules import Method
+from node_agent.core.rules import Exponent, Method
 from orchestrator import api
 from orchestrator.analysis import baselines
 from orchestrator.outputs.destinations import check_file, replacing
-from orchestrator.runs.job import Job
+from orchestrator.runs.job import Job, prepare
 from orchestrator.runs.result import Status, plain
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, printable
 
 COMPARISON_FORMAT: Final = 1
 METHODS: Final[tuple[Method, ...]] = ("max-degree", "metropolis", "best-constant", "schatten", "fdla")
-_CENTRAL: Final = {"best-constant": baselines.best_constant, "fdla": baselines.fdla}
+EXPONENTS: Final[tuple[Exponent, ...]] = (2, 4, 8, 16, "inf")
+# A node's row of W^(p/2) soon holds the whole network, so beyond this the rows would take minutes.
+SETTLED_NODES_MAX: Final = 200
 _PLOT_SUFFIXES: Final = (".png", ".svg", ".pdf")
 
 
@@ -33,44 +36,83 @@ class Row:
 
 
 @dataclass(frozen=True)
+class SettledRow(Row):
+    """Averaging on Schatten weights that the nodes settled beforehand, in `weight_rounds` more rounds."""
+
+    p: Exponent
+    weight_rounds: int
+
+
+@dataclass(frozen=True)
 class Comparison:
     nodes: int
     links: int
-    p: int
+    p: Exponent
     tolerance: float
     rows: list[Row]
     unavailable: dict[str, str]
     """For each method that has no rows: why, and how to get them."""
+    settled: list[SettledRow]
 
     def to_json(self) -> dict[str, Any]:
         return {"format": COMPARISON_FORMAT, **plain(self)}
 
     def by_method(self) -> list[tuple[str, Row, Row]]:
         """Each method's label, its plain run and its accelerated one."""
-        return [
-            (f"schatten p={self.p}" if slow.method == "schatten" else slow.method, slow, fast)
-            for slow, fast in zip(self.rows[::2], self.rows[1::2], strict=True)
-        ]
+        rows = [*self.rows, *self.settled]
+        pairs = [(self._label(slow), slow, fast) for slow, fast in zip(rows[::2], rows[1::2], strict=True)]
+        # The optimum goes last, beside the weights that approach it.
+        return sorted(pairs, key=lambda pair: pair[1].method == "fdla")
+
+    def _label(self, row: Row) -> str:
+        if isinstance(row, SettledRow):
+            return f"settled p={row.p}"
+        return f"schatten p={self.p}" if row.method == "schatten" else row.method
 
 
-def compare(job: Job, starting: Callable[[Method, bool], None] | None = None) -> Comparison:
-    """Run `job` under each method. `starting` hears of each run before it begins."""
-    rows, unavailable = [], {}
+def compare(job: Job, starting: Callable[[str], None] = lambda what: None) -> Comparison:
+    """Run `job` under each method, and on the weights of each exponent. `starting` hears of each step."""
+    network, unavailable = job.network, {}
+    rows: list[Row] = []
     for method in METHODS:
+        starting(method)
         try:
-            given = _CENTRAL[method](job.network) if method in _CENTRAL else None
+            given = baselines.CENTRAL[method](network) if method in baselines.CENTRAL else None
         except InputError as error:
-            unavailable[str(method)] = str(error)
+            unavailable[method] = str(error)
             continue
-        for accelerate in (False, True):
-            if starting:
-                starting(method, accelerate)
-            settings = job.settings.model_copy(update={"method": method, "accelerate": accelerate})
-            rules = settings.rules(job.network.size, job.rules.width, job.rules.cycles)
-            result = api.execute(replace(job, settings=settings, rules=rules, given=given))
-            rows.append(Row(method, accelerate, result.status, result.mu, result.rounds, result.messages))
-    size, links = job.network.size, len(job.network.links)
-    return Comparison(size, links, job.settings.p, job.settings.tolerance, rows, unavailable)
+        rows += [Row(method, *each) for each in _both_ways(job, method, given)]
+    settled: list[SettledRow] = []
+    for p in EXPONENTS if network.size <= SETTLED_NODES_MAX else ():
+        starting(f"p={p}")
+        chosen = api.execute(
+            prepare(network, None, job.settings.model_copy(update={"p": p}), averaging=False)
+        )
+        if chosen.status != "converged":
+            unavailable[f"settled p={p}"] = f"the nodes ended with {chosen.status}: {chosen.reason}."
+            continue
+        given = np.array([weight for _, _, weight in chosen.weights])
+        settled += [
+            SettledRow("schatten", *each, p, chosen.rounds) for each in _both_ways(job, "given", given)
+        ]
+    if network.size > SETTLED_NODES_MAX:
+        unavailable["settled"] = (
+            f"above {SETTLED_NODES_MAX} nodes they take long. Try one with `schatten weights GRAPH -p inf`."
+        )
+    settings = job.settings
+    return Comparison(
+        network.size, len(network.links), settings.p, settings.tolerance, rows, unavailable, settled
+    )
+
+
+def _both_ways(
+    job: Job, method: Method, given: NDArray[np.float64] | None
+) -> Iterator[tuple[bool, Status, float | None, int, int]]:
+    for accelerate in (False, True):
+        settings = job.settings.model_copy(update={"method": method, "accelerate": accelerate})
+        rules = settings.rules(job.network.size, job.rules.width, job.rules.cycles)
+        result = api.execute(replace(job, settings=settings, rules=rules, given=given))
+        yield accelerate, result.status, result.mu, result.rounds, result.messages
 
 
 def check_plot_target(path: Path) -> None:
@@ -88,7 +130,7 @@ def plot(comparison: Comparison, title: str, path: Path) -> None:
 
     check_plot_target(path)
     labels, slow, fast = zip(*comparison.by_method(), strict=True)
-    figure = Figure(figsize=(12, 4.2), dpi=150, layout="constrained")
+    figure = Figure(figsize=(12, 1.2 + 0.55 * len(labels)), dpi=150, layout="constrained")
     gap, rounds, messages = figure.subplots(1, 3, sharey=True)
     size = f"{counted(comparison.nodes, 'node')}, {counted(comparison.links, 'link')}"
     figure.suptitle(f"{printable(title)}: {size}", parse_math=False)

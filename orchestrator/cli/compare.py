@@ -7,7 +7,7 @@ import typer
 
 from orchestrator import api
 from orchestrator.analysis import compare as comparing
-from orchestrator.analysis.compare import Comparison, Row
+from orchestrator.analysis.compare import Comparison, Row, SettledRow
 from orchestrator.cli import terminal
 from orchestrator.cli.options import GRAPH, VALUES, GraphArgument, JsonOption, with_settings
 from orchestrator.cli.run import ValuesOption, typed_options
@@ -33,6 +33,8 @@ def compare(
 ) -> None:
     """Run every method, with and without acceleration: μ, rounds, messages.
 
+    Beside fdla, the optimum, stand the weights that the nodes settle on for p = 2, 4, 8, 16 and inf.
+
     \b
     Examples:
       schatten compare florentine
@@ -40,16 +42,16 @@ def compare(
     """
     if plot:
         comparing.check_plot_target(plot)
-    options = {**typed_options(context, settings), "engine": engine, "method": "schatten", "faults": ()}
+    # Among honest nodes detection changes no figure; it only takes time.
+    options = {"detect": "off", **typed_options(context, settings)}
+    options.update(engine=engine, method="schatten", faults=())
     job, _ = api.request(graph, values or None, options, averaging=True)
     errors = terminal.console(stderr=True)
     for note in job.notes:
         errors.print(terminal.text(f"note: {note}"))
     if errors.is_terminal:
         with errors.status("") as status:
-            comparison = comparing.compare(
-                job, lambda method, fast: status.update(f"running {method}{', accelerated' * fast}")
-            )
+            comparison = comparing.compare(job, lambda what: status.update(f"running {what}"))
     else:
         comparison = comparing.compare(job)
     if as_json:
@@ -59,7 +61,7 @@ def compare(
     if plot:
         comparing.plot(comparison, api.graph_label(graph), plot)
         errors.print(terminal.text(f"Wrote {plot}"))
-    raise typer.Exit(any(row.status != "converged" for row in comparison.rows))
+    raise typer.Exit(any(row.status != "converged" for row in (*comparison.rows, *comparison.settled)))
 
 
 def _cells(row: Row) -> list[str]:
@@ -78,8 +80,10 @@ def _show(comparison: Comparison) -> None:
     for half in ("plain", "accelerated"):
         for heading in (f"{half}\nμ", "\nrounds", "\nmessages"):
             table.add_column(heading, justify="right")
+    table.add_column("settled\nin rounds", justify="right")
     for label, slow, fast in comparison.by_method():
-        table.add_row(label, *_cells(slow), *_cells(fast))
+        before = f"{slow.weight_rounds:,}" if isinstance(slow, SettledRow) else ""
+        table.add_row(label, *_cells(slow), *_cells(fast), before)
     # A narrow terminal may wrap the lines, but no figure is cut short.
     console.width = max(console.width, 200)
     console.print(table)

@@ -20,8 +20,10 @@ GRAPH: Final = (
     "encoding",
     "seed",
 )
-VALUES: Final = (*READING_VALUES, "cycles", "width")
+VALUES: Final = (*READING_VALUES, "missing", "cycles", "width")
 AVERAGING: Final = tuple(AveragingOptions.model_fields)
+# The parser has no type for these, so Settings gets their text.
+_READ_FROM_TEXT: Final = {"p": "EVEN|inf", "weights": "FILE"}
 
 GraphArgument = Annotated[
     str,
@@ -62,11 +64,16 @@ def _parameter(name: str) -> inspect.Parameter:
     default = field.default
     if get_origin(kind) is tuple:
         kind, default = list[str] | None, None
-    elif any(get_origin(each) is tuple for each in get_args(kind)):
+    elif any(get_origin(each) is tuple for each in get_args(kind)) or name in _READ_FROM_TEXT:
         kind = str | None
     elif kind == bool | None or default is True:
         flag = f"{flag}/--no-{flag[2:]}"
-    option = typer.Option(flag, help=field.description, show_default=default not in (None, False))
+    option = typer.Option(
+        flag,
+        help=field.description,
+        metavar=_READ_FROM_TEXT.get(name),
+        show_default=default not in (None, False),
+    )
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
     )

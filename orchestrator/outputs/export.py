@@ -9,13 +9,13 @@ from typing import BinaryIO, Final
 
 import numpy as np
 
+from orchestrator.inputs.weights.loading import NODES_FORMAT, nodes_file
 from orchestrator.outputs.destinations import check_file, replacing
 from orchestrator.outputs.spreadsheet import as_text
 from orchestrator.runs.result import Result
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable
 
-NODES_FORMAT: Final = 1
 DENSE_NODES_MAX: Final = 10_000
 
 
@@ -58,7 +58,7 @@ def write_weights(result: Result, file: str | os.PathLike[str]) -> list[Path]:
             np.save(target, matrix.toarray(), allow_pickle=False)
         else:
             mmwrite(target, matrix, precision=17, symmetry="symmetric")
-    order = path.with_suffix(".nodes.json")
+    order = nodes_file(path)
     with replacing(order) as target:
         target.write(json.dumps({"format": NODES_FORMAT, "nodes": names}).encode() + b"\n")
     return [path, order]

@@ -14,7 +14,7 @@ FAMILIES = {"er": (0.05, 0.1, 0.15, 0.2, 0.3), "rgg": (0.1517, 0.2, 0.25, 0.3, 0
 
 
 @dataclass(frozen=True)
-class Sample:
+class SampledGraph:
     """One random graph. `schatten run SOURCE --seed SEED` draws the same one."""
 
     family: str
@@ -45,7 +45,7 @@ class Plan:
     """The user's networks for the real-network table, by name."""
     progress: Callable[[int, int], None] = lambda done, total: None
 
-    def samples(self, nodes: int, families: Mapping[str, Sequence[float]]) -> Iterator[Sample]:
+    def samples(self, nodes: int, families: Mapping[str, Sequence[float]]) -> Iterator[SampledGraph]:
         """`graphs` connected graphs for each parameter of each family."""
         points = [(family, parameter) for family, each in families.items() for parameter in each]
         for place, (family, parameter) in enumerate(points):
@@ -53,7 +53,7 @@ class Plan:
             for index in range(self.graphs):
                 seed = self.seed * self.graphs + index
                 network = load_network(source, seed=seed)
-                yield Sample(family, parameter, source, seed, network, index < self.graphs_on_nodes)
+                yield SampledGraph(family, parameter, source, seed, network, index < self.graphs_on_nodes)
                 self.progress(place * self.graphs + index + 1, len(points) * self.graphs)
 
 

@@ -32,7 +32,8 @@ def prepare_again(
         elif stored is not None and any(options.get(name) for name in _SHAPING_VALUES):
             raise InputError("--cycles and --width are for seeded values, and this folder holds given ones.")
     # A solver's last bits differ between machines, so the weights that it found are used again.
-    given = saved.given if settings.method == saved.manifest.settings.get("method") else None
+    same = settings.weights is None and settings.method == saved.manifest.settings.get("method")
+    given = saved.given if same else None
     if stored is not None:
         values = Starts(stored, saved.value_weights, tuple(saved.manifest.times))
     job = prepare(
@@ -64,6 +65,8 @@ def _settings(saved: SavedRun, options: Mapping[str, Any], new_values: bool) -> 
         for name, value in saved.manifest.settings.items()
         if name in KEPT_SETTINGS and not (new_values and name in _SHAPING_VALUES)
     }
+    if options.get("weights") is not None:
+        kept = {name: value for name, value in kept.items() if name not in ("method", "p")}
     if "faults" not in options:
         kept["faults"] = saved.manifest.faults
         for fault in saved.manifest.faults:

@@ -14,9 +14,11 @@ from node_agent.terms import reworded
 from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network
 from orchestrator.inputs.networks.network import Network
+from orchestrator.inputs.weights.loading import load_weights
 from orchestrator.runs.faults import Placed, place_all
 from orchestrator.runs.settings import Settings
 from orchestrator.runs.starts import Starts, starts_from
+from orchestrator.wording.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +82,17 @@ def read_network(graph: Any, settings: Settings, directed: bool = False) -> Netw
     )
 
 
+def given_weights(network: Network, settings: Settings, notes: list[str]) -> NDArray[np.float64] | None:
+    """The links' weights, unless the nodes choose them."""
+    if settings.method in baselines.CENTRAL:
+        return baselines.CENTRAL[settings.method](network)
+    if settings.weights is not None:
+        return load_weights(settings.weights, network, settings.encoding, notes)
+    if settings.method == "given":
+        raise InputError("--method given needs the weights. Give --weights FILE.")
+    return None
+
+
 def prepare(
     graph: Any, values: Any, settings: Settings, *, averaging: bool = True, tracing: bool = False
 ) -> Job:
@@ -88,8 +101,8 @@ def prepare(
     faults = place_all(settings.faults, network, settings.timeout)
     starts = starts_from(values, network, settings) if averaging else Starts(np.zeros((1, network.size)))
     rules = settings.rules(network.size, starts.width, len(starts.values) * averaging)
-    central = {"best-constant": baselines.best_constant, "fdla": baselines.fdla}.get(settings.method)
-    given = central(network) if central else None
+    said = list(network.notes + starts.notes)
+    given = given_weights(network, settings, said)
     shaped = starts.values.reshape(len(starts.values), network.size, -1)
-    notes = tuple(dict.fromkeys(map(reworded, network.notes + starts.notes)))
+    notes = tuple(dict.fromkeys(map(reworded, said)))
     return Job(network, settings, rules, shaped, faults, given, notes, tracing, starts.weights, starts.times)

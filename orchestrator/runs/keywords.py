@@ -35,7 +35,8 @@ class WeightsKeywords(TypedDict, total=False):
 
     # The weights
     method: Method
-    p: int
+    p: int | float | Literal["inf"]
+    weights: Any
     init: Init
     step: str
     weight_tolerance: float | None

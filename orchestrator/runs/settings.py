@@ -102,6 +102,9 @@ class Settings(_LauncherOptions, SharedRules, Checked):
         None, ge=1, le=10**7, description="Make the seeded values vectors of this length."
     )
 
+    # The weights
+    weights: Any = Field(None, description="Use this W, as `schatten weights --output` wrote it.")
+
     # Faults
     faults: tuple[Fault | str, ...] = Field(
         (), description="Inject KIND:NODE[@ROUND][:NAME=VALUE...]. Repeatable."
@@ -161,6 +164,16 @@ class Settings(_LauncherOptions, SharedRules, Checked):
         keyword = meant(name, [*cls.model_fields, *_OF_THE_CALL])
         remedy = f"Did you mean {quoted(keyword)}?" if keyword else "help(schatten.Settings) lists them."
         return f"There is no option {quoted(name)}. {remedy}"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _given_weights(cls, options: Any) -> Any:
+        if not isinstance(options, Mapping) or options.get("weights") is None:
+            return options
+        for name, fitting in ("method", ("schatten", "given")), ("p", ("4",)):
+            if name in options and str(options[name]) not in fitting:
+                raise ValueError(f"With --weights the nodes choose none. Leave out {option_name(name)}")
+        return {**options, "method": "given"}
 
     @field_validator("detect", "guard", mode="before")
     @classmethod

@@ -28,6 +28,7 @@ def table(path, key):
     return {row[key]: row for row in csv.DictReader(path.read_text().splitlines())}
 
 
+@pytest.mark.slow
 def test_stubborn_writes_its_four_files_and_only_detection_finds_the_mean(schatten, tmp_path):
     assert schatten("stubborn", "--out", "out")[0] == 0
     out = tmp_path / "out"
