@@ -17,8 +17,10 @@ from orchestrator.runs.keywords import RunKeywords, WeightsKeywords, listing_key
 from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.observer import Observer
 from orchestrator.runs.result import Result
+from orchestrator.runs.samples import Tracing
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import ClusterError, InputError
+from orchestrator.wording.phrases import quoted
 
 _T = TypeVar("_T")
 _Ledger = TypeVar("_Ledger", bound=Ledger)
@@ -65,7 +67,7 @@ def request(
     if folder:
         # First, so that an event is on disk before anyone sees it, and whatever other observers do.
         observers.insert(0, folder)
-    tracing = bool(options.pop("trace", False)) or any(observer.needs_trace for observer in observers)
+    tracing = _tracing(options.pop("trace", False)) or any(observer.needs_trace for observer in observers)
     label, seeded = graph_label(graph), values is None
     if is_run_folder(graph):
         saved = open_run(graph)
@@ -82,6 +84,14 @@ def graph_label(graph: Any) -> str:
     """A title for pictures. Of a path only the last part, since they get passed on."""
     name = Path(graph).name if isinstance(graph, str | os.PathLike) else getattr(graph, "name", None)
     return name if isinstance(name, str) and name else "network"
+
+
+def _tracing(given: Any) -> Tracing:
+    if not isinstance(given, str):
+        return bool(given)
+    if given != "all":
+        raise InputError(f'trace={quoted(given)}: give True for a thinned trace, or "all" for every round.')
+    return "all"
 
 
 def _observers(given: Any) -> list[Observer]:
@@ -136,8 +146,10 @@ def observed(
         if isinstance(error, InputError) and not ledger.pids:
             for folder in folders:
                 folder.withdraw()
+        ledger.history.close()
         _published(interrupted(ledger, str(error) or "the run was interrupted"), observers)
         raise
+    ledger.history.close()
 
 
 def _published(result: Result, observers: Sequence[Observer]) -> Result:

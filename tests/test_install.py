@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -60,3 +62,56 @@ def test_the_main_job_runs_once_installed(source, venv, tmp_path):
     assert all(result[field] == expected[field] for field in ("mean", "bounds", "rounds", "weights"))
     call(venv / "bin/schatten", "report", "run", cwd=tmp_path)
     assert (tmp_path / "run/report.html").stat().st_size > 100_000
+
+
+def lowest_versions():
+    """Each requirement of a plain install, and of the extras that users see, at its lower bound."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for requirement in (*project["dependencies"], *project["optional-dependencies"]["pandas"]):
+        found = re.fullmatch(r"([\w.\[\]-]+)[>~]=([\d.]+)(?:,<[\d.]+)?(;.*)?", requirement)
+        assert found, f"{requirement} has no lower bound"
+        yield f"{found[1]}=={found[2]}{found[3] or ''}"
+
+
+def interpreter(version):
+    versions = Path(os.environ.get("PYENV_ROOT", "~/.pyenv")).expanduser() / "versions"
+    for path in filter(None, (*versions.glob(f"{version}.*/bin/python"), shutil.which(f"python{version}"))):
+        if subprocess.run([path, "-c", ""], capture_output=True).returncode == 0:
+            return path
+    pytest.skip(f"Python {version} is neither on the PATH nor in pyenv")
+
+
+@pytest.mark.timeout(1200)
+@pytest.mark.parametrize(("version", "lowest"), [("3.11", True), ("3.12", False), ("3.13", False)])
+def test_the_main_job_runs_on_the_lower_bounds_and_with_no_warning_on_each_python(version, lowest, tmp_path):
+    call(interpreter(version), "-m", "venv", "venv", cwd=tmp_path)
+    pip, schatten = tmp_path / "venv/bin/pip", tmp_path / "venv/bin/schatten"
+    # 3.11 is compiled above. One newer Python shows that compiling works there too.
+    compiling = os.environ.get("SCHATTEN_COMPILE", "1") if version == "3.13" else "0"
+    wanted = (ROOT, *(lowest_versions() if lowest else ()))
+    call(pip, "install", "--no-compile", *wanted, cwd=tmp_path, SCHATTEN_COMPILE=compiling, CFLAGS="-O0")
+    (tmp_path / "values.csv").write_text("node,x\n" + "".join(f"{n},{n}\n" for n in range(34)))
+    (tmp_path / "study.toml").write_text('graph = "ring:5"\nengine = "simulator"\np = [2, 4]')
+    outputs = []
+    for arguments in (
+        "run karate --values values.csv --fault stubborn:8@10 --timeout 60 --json --out run",
+        "report run",
+        "compare karate",
+        "experiment study.toml --jobs 1",
+        "deploy ring:3 --out nodes",
+    ):
+        # Old libraries warn about each other, and that is not ours to mend.
+        variables = {
+            "PATH": os.environ["PATH"],
+            "HOME": str(tmp_path),
+            "PYTHONWARNINGS": "default" * (not lowest),
+        }
+        done = subprocess.run(
+            [schatten, *arguments.split()], cwd=tmp_path, env=variables, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        assert lowest or "Warning" not in done.stderr, done.stderr
+        outputs.append(done.stdout)
+    result = json.loads(outputs[0])
+    assert result["bounds"][0] <= (sum(range(34)) - 8) / 33 <= result["bounds"][1]
+    assert [each["node"] for each in result["excluded"]] == ["8"]

@@ -23,5 +23,12 @@ jobs:
       - uses: actions/checkout@v4
         with:
           fetch-depth: 0
+      # The install tests use all three. The last one becomes `python3`.
+      - uses: actions/setup-python@v5
+        with:
+          python-version: |
+            3.12
+            3.13
+            3.11
       - run: git config --global --add safe.directory '*'
       - run: bash .ci/run

@@ -12,6 +12,7 @@ from node_agent.core.node import Node
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
+from node_agent.runtime.recorder import Sampling
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,8 @@ class Briefing:
     values: NDArray[np.float64]
     """A row for each cycle."""
     faults: Sequence[Planned]
-    tracing: bool
+    tracing: Sampling | None
+    """None if no trace is kept."""
     gated: bool
     """Each round waits for the orchestrator's tick."""
     spokesman: bool

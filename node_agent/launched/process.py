@@ -26,6 +26,7 @@ class NodeProcess:
         self._granted = self._asked = 0
         self._reported_at = 0.0
         self._batch_s = inf
+        self._has_waited = False
 
     async def run(self) -> None:
         """Until the supervisor hangs up."""
@@ -55,6 +56,8 @@ class NodeProcess:
 
     def _on_wait(self, waited_s: float, quiet_s: dict[int, float]) -> None:
         if (waiting := Waiting(self._node.round, waited_s, quiet_s)).is_notable:
+            # The next report is then due at once, and says that the wait is over.
+            self._has_waited = True
             self._uplink.tell(waiting)
 
     def may_send(self, round_: int) -> bool:
@@ -68,7 +71,11 @@ class NodeProcess:
     def completed(self, messages: int, events: list[Event]) -> None:
         self._recorder.record(messages, events)
         pause_s = _PROGRESS_S if events else self._batch_s
-        if self._recorder.urgent or (pause_s < inf and monotonic() > self._reported_at + pause_s):
+        if (
+            self._recorder.urgent
+            or self._has_waited
+            or (pause_s < inf and monotonic() > self._reported_at + pause_s)
+        ):
             self._report()
 
     def before_mishap(self) -> None:
@@ -76,5 +83,5 @@ class NodeProcess:
             self._report()
 
     def _report(self) -> None:
-        self._reported_at = monotonic()
+        self._reported_at, self._has_waited = monotonic(), False
         self._uplink.tell(Reported(self._recorder.report().pack(), self._links.refused))

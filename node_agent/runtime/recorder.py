@@ -11,6 +11,9 @@ from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
 
 EVENT_KINDS: Final = (Detection, Hearsay, Fallback, Answer, Injection)
+# As Python objects, samples take ten times the room that they do in a trace.
+_ESTIMATES_HELD_MAX: Final = 256
+_WEIGHTS_HELD_MAX: Final = 64
 
 
 class Rest(NamedTuple):
@@ -56,44 +59,58 @@ def _unpack_array(code: int, raw: bytes) -> Any:
     return np.frombuffer(raw, "<f8")
 
 
+class Sampling(NamedTuple):
+    """Up to which round a trace keeps every estimate, and every weight. Later ones are thinned."""
+
+    estimates: int = 0
+    weights: int = 0
+
+
 def is_sampled(round_: int, bits: int) -> bool:
     """Every round below 2^bits, then 2^(bits−1) rounds for each doubling."""
     return round_ % (1 << max(0, round_.bit_length() - bits)) == 0
 
 
 class Recorder:
-    def __init__(self, conduct: Conduct, tracing: bool) -> None:
-        self._conduct, self._node, self._tracing = conduct, conduct.node, tracing
+    def __init__(self, conduct: Conduct, sampling: Sampling | None) -> None:
+        self._conduct, self._node, self._sampling = conduct, conduct.node, sampling
         self._messages = 0
         self._alarmed = False
+        self._degree = len(self._node.links)
         self._events: list[Event | Injection] = []
         self._estimates: list[tuple[int, float]] = []
         self._weights: list[tuple[int, tuple[int, ...], tuple[float, ...]]] = []
-        if tracing:
-            self._sample(0)
+        if sampling is not None:
+            self._sample(0, sampling)
 
     @property
     def urgent(self) -> bool:
         """Whether something waits that should not wait for the next batch."""
-        return self._alarmed or bool(self._conduct.injections) or self._node.story is None
+        return self._alarmed or bool(self._conduct.injections) or self._node.story is None or self._is_full
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._estimates) >= _ESTIMATES_HELD_MAX or len(self._weights) >= _WEIGHTS_HELD_MAX
 
     def record(self, messages: int, events: Iterable[Event]) -> None:
         """Note a completed round."""
         self._messages += messages
+        if len(self._node.links) != self._degree:
+            self._alarmed, self._degree = True, len(self._node.links)
         for event in events:
             self._events.append(event)
             self._alarmed = self._alarmed or type(event) is not Answer
-        if self._tracing:
-            self._sample(self._node.round - 1)
+        if self._sampling is not None:
+            self._sample(self._node.round - 1, self._sampling)
 
-    def _sample(self, round_: int) -> None:
+    def _sample(self, round_: int, sampling: Sampling) -> None:
         node = self._node
         last = node.story is None
-        if not (last or is_sampled(round_, 8)):
-            return
-        if (estimate := node.estimate) is not None:
+        if (last or round_ <= sampling.estimates or is_sampled(round_, 8)) and (
+            estimate := node.estimate
+        ) is not None:
             self._estimates.append((round_, float(estimate[0] if node.schema.width else estimate)))
-        if (last or is_sampled(round_, 4)) and (weights := node.weights):
+        if (last or round_ <= sampling.weights or is_sampled(round_, 4)) and (weights := node.weights):
             self._weights.append((round_, tuple(node.links), tuple(weights)))
 
     def report(self) -> Report:

@@ -3,6 +3,7 @@
 The core only ever drops links. To use a link again, all nodes move on to a higher era.
 """
 
+import logging
 import math
 import secrets
 from collections.abc import Callable, Collection
@@ -10,8 +11,9 @@ from typing import Final
 
 from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
-from node_agent.core.events import Answer, Event
+from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
+from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config
 from protocol.links import Links
@@ -24,6 +26,8 @@ _VALUES_KEPT: Final = 3
 # A header counts cycles in 32 bits.
 _CYCLES_MAX: Final = 2**31
 _RANDOM_BITS: Final = 32
+
+_log: Final = logging.getLogger("schatten.agent")
 
 
 def era_after(era: int) -> int:
@@ -49,6 +53,7 @@ class Era:
         on_round: Callable[["Era", Answer | None], None],
     ) -> None:
         self.number, self.shape, self._on_round = number, shape, on_round
+        self._names = config.nodes
         self.answered = 0
         self.in_cycle = False
         """A value has been offered, and not answered yet."""
@@ -109,9 +114,16 @@ class Era:
     def before_mishap(self) -> None:
         """An agent has no one to report to."""
 
+    def _show(self, lie: Detection) -> None:
+        names = self._names[lie.accuser], self._names[lie.accused]
+        evidence = with_names(f"expected {lie.expected}, received {lie.received}", self._names)
+        _log.warning("%r caught %r: %s (%r).", *names, lie.check, evidence)
+
     def completed(self, messages: int, events: list[Event]) -> None:
         awaited = None
         for answer in events:
+            if isinstance(answer, Detection) and answer.check != SILENT:
+                self._show(answer)
             if isinstance(answer, Answer):
                 self.spent |= answer.status != "converged" or answer.cycle >= _CYCLES_MAX
                 # A second answer, to a cycle that was redone, comes too late for the caller.

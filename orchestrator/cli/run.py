@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -27,6 +27,10 @@ OutOption = Annotated[
     typer.Option(metavar="DIR", help="Keep a run folder, to report on or to give as GRAPH for a rerun."),
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Let --out replace an earlier run.")]
+_TraceOption = Annotated[
+    Literal["all"] | None,
+    typer.Option(help="With --out, keep every round in the trace. By default late ones are thinned."),
+]
 
 
 @with_settings(Settings.model_fields)
@@ -37,6 +41,7 @@ def run(
     values: ValuesOption = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
+    trace: _TraceOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Start one process per node and average the nodes' values.
@@ -50,7 +55,7 @@ def run(
       schatten run dolphins.gml --values readings.csv
       schatten run grid:4x4 --fault stubborn:9@10 --fault cut:2,3@20 --detect signed
     """
-    options = {**typed_options(context, settings), "out": out, "overwrite": overwrite}
+    options = {**typed_options(context, settings), "out": out, "overwrite": overwrite, "trace": trace}
     result = _carry_out(*api.request(graph, values or None, options, averaging=True), as_json)
     raise typer.Exit(result.status != "converged")
 
@@ -66,6 +71,7 @@ def weights(
     ] = None,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
+    trace: _TraceOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Only select the link weights.
@@ -75,7 +81,7 @@ def weights(
       schatten weights florentine --output W.csv
       schatten weights dolphins.gml -p 2 --guard none --json
     """
-    options = {**typed_options(context, settings), "out": out, "overwrite": overwrite}
+    options = {**typed_options(context, settings), "out": out, "overwrite": overwrite, "trace": trace}
     job, observers = api.request(graph, None, options, averaging=False)
     if output:
         output = Path(os.path.expanduser(output))
@@ -99,6 +105,8 @@ def typed_options(context: typer.Context, settings: Settings) -> dict[str, Any]:
 
 
 def _carry_out(job: Job, observers: Sequence[Observer], as_json: bool) -> Result:
+    if job.tracing and not observers:
+        raise InputError("--trace is for the run folder. Give --out DIR too, or leave it out.")
     result = api.execute(job, [*observers, Live()])
     if as_json:
         terminal.print_json(result.to_json())

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import time
 from typing import Final
 
 from node_agent.programs.seat import Ending
@@ -60,12 +61,14 @@ class _ProgramFollower(Follower[ProgramLedger]):
         ledger, names = self._ledger, self._ledger.job.network.names
         bound: dict[int, Bound] = {}
         unconnected: list[int] = []
+        began = time.monotonic()
         while len(bound) + len(unconnected) < len(names) and not (bound and unconnected):
+            late = [name for at, name in enumerate(names) if at not in bound and at not in unconnected]
+            ledger.await_start([f"the programs of {listed(late, 3)}"], time.monotonic() - began)
             try:
                 async with asyncio.timeout(_REMINDER_S):
                     _, node, packet = received = await self._cluster.next()
             except TimeoutError:
-                late = [name for at, name in enumerate(names) if at not in bound and at not in unconnected]
                 ledger.note(f"Waiting for the programs of {listed(late)} to connect.")
                 continue
             self._cluster.refuse_loss(received)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import re
 import socket
+import time
 from collections.abc import AsyncIterator, Callable
 from typing import TYPE_CHECKING, Final
 
@@ -14,7 +15,7 @@ from node_agent import interfaces
 from orchestrator.launchers.host import Host, read_hello, tell_apart
 from orchestrator.launchers.launcher import Launcher
 from orchestrator.wording.errors import ClusterError, InputError
-from orchestrator.wording.phrases import printable, quoted
+from orchestrator.wording.phrases import counted, printable, quoted
 from protocol.channel import Channel
 from protocol.invite import Invite
 from protocol.rendezvous import Door
@@ -37,6 +38,7 @@ class Lobby:
         self._settled = asyncio.Event()
         """All seats are taken, or there is a failure."""
         self._failure: ClusterError | None = None
+        self._opened_at = time.monotonic()
 
     def listen(self, text: str) -> Invite:
         where, port = _split(text)
@@ -79,6 +81,7 @@ class Lobby:
             host = Host(name, hello, channel.reader, channel.write, dismiss, lambda: _last_words(channel))
             self._seated[channel] = host
             self._ledger.note(f"{printable(name)} joined ({len(self.present)} of {self._seats}).")
+            self._tell_missing()
             if len(self.present) == self._seats:
                 self._settled.set()
         await channel.over.wait()
@@ -86,6 +89,13 @@ class Lobby:
             del self._seated[channel]
             dismiss()
             self._ledger.note(f"{printable(name)} left before the start. Another host may take its place.")
+            self._tell_missing()
+
+    def _tell_missing(self) -> None:
+        missing = self._seats - len(self.present)
+        self._ledger.await_start(
+            [counted(missing, "host")] if missing else [], time.monotonic() - self._opened_at
+        )
 
     @property
     def present(self) -> list[Host]:
@@ -99,6 +109,7 @@ class Lobby:
 
     async def fill(self, remedy: Callable[[], str]) -> list[Host]:
         """The hosts in the order of their names, once all have come."""
+        self._tell_missing()
         try:
             await asyncio.wait_for(self._settled.wait(), self._settings.join_timeout)
         except TimeoutError:

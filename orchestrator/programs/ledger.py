@@ -33,10 +33,10 @@ class ProgramLedger(Ledger):
         self.links[node] = news.links
         if news.weights is not None:
             self.weights[node] = news.weights
-            self.weight_samples[node] = [(0, tuple(news.weights), tuple(news.weights.values()))]
+        weights = [(0, tuple(news.weights), tuple(news.weights.values()))] if news.weights else []
         for sample in news.samples:
             self.records[node][sample.name].add(sample)
-        self.take(node, Report(news.round, news.messages, 0, None, news.events, [], [], None))
+        self.take(node, Report(news.round, news.messages, 0, None, news.events, [], weights, None))
         if news.ending:
             if news.ending.by_behaviour:
                 raise ClusterError(news.ending.failure)

@@ -23,6 +23,7 @@ from orchestrator.programs.result import Series
 from orchestrator.runfolder import layout
 from orchestrator.runfolder.layout import Manifest, StoredEvent, StoredNetwork, StoredResult
 from orchestrator.runfolder.records import read_records
+from orchestrator.runs.history import causal_place
 from orchestrator.runs.result import Trace
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable
@@ -63,8 +64,7 @@ class SavedRun:
             with contextlib.suppress(ValueError):
                 events.append(StoredEvent.model_validate(json.loads(rest)))
             _require(all(0 <= event.round < 2**53 for event in events), "a round is out of range")
-        order = {"injection": 0, "detection": 1}
-        return sorted(events, key=lambda event: (event.round, order.get(event.type, 2)))
+        return sorted(events, key=lambda event: causal_place(event.type, event.round))
 
     def trace(self) -> tuple[Trace, NDArray[np.int64]] | None:
         """The samples, and the cycle that each estimate belongs to. None if no sample was saved."""

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Final
 
+from node_agent.terms import option_name
 from orchestrator.runfolder.layout import KEPT_SETTINGS
 from orchestrator.runfolder.reading import SavedRun
 from orchestrator.runs.faults import KINDS
 from orchestrator.runs.job import Job, prepare
-from orchestrator.runs.settings import READING_VALUES, Settings, option_name
+from orchestrator.runs.samples import Tracing
+from orchestrator.runs.settings import READING_VALUES, Settings
 from orchestrator.runs.starts import Starts
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
@@ -19,7 +21,7 @@ _SHAPING_VALUES: Final = ("cycles", "width")
 
 
 def prepare_again(
-    saved: SavedRun, values: Any, options: Mapping[str, Any], *, averaging: bool, tracing: bool
+    saved: SavedRun, values: Any, options: Mapping[str, Any], *, averaging: bool, tracing: Tracing
 ) -> Job:
     """`options` holds only what the user gave. New `values` take the place of the folder's."""
     settings = _settings(saved, options, new_values=values is not None)

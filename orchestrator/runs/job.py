@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from node_agent.core.rules import Place, Rules
 from node_agent.faults.timetable import Planned
+from node_agent.runtime.recorder import Sampling
 from node_agent.terms import reworded
 from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.weights.loading import load_weights
 from orchestrator.runs.faults import Placed, place_all
+from orchestrator.runs.samples import Tracing, sampling_for
 from orchestrator.runs.settings import Settings
 from orchestrator.runs.starts import Starts, starts_from
 from orchestrator.wording.errors import InputError
@@ -32,7 +34,8 @@ class Job:
     given: NDArray[np.float64] | None
     """The links' weights under a central method."""
     notes: tuple[str, ...]
-    tracing: bool = False
+    tracing: Sampling | None = None
+    """None if no trace is kept."""
     value_weights: NDArray[np.float64] | None = None
     """For a weighted mean: shape (cycles, nodes)."""
     times: tuple[str, ...] = ()
@@ -94,7 +97,7 @@ def given_weights(network: Network, settings: Settings, notes: list[str]) -> NDA
 
 
 def prepare(
-    graph: Any, values: Any, settings: Settings, *, averaging: bool = True, tracing: bool = False
+    graph: Any, values: Any, settings: Settings, *, averaging: bool = True, tracing: Tracing = False
 ) -> Job:
     """Without `averaging` the nodes only select their weights."""
     network = read_network(graph, settings)
@@ -105,4 +108,5 @@ def prepare(
     given = given_weights(network, settings, said)
     shaped = starts.values.reshape(len(starts.values), network.size, -1)
     notes = tuple(dict.fromkeys(map(reworded, said)))
-    return Job(network, settings, rules, shaped, faults, given, notes, tracing, starts.weights, starts.times)
+    sampling = sampling_for(tracing, network)
+    return Job(network, settings, rules, shaped, faults, given, notes, sampling, starts.weights, starts.times)

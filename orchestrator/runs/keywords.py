@@ -21,7 +21,7 @@ class WeightsKeywords(TypedDict, total=False):
     # The call
     out: _Path | None
     overwrite: bool
-    trace: bool
+    trace: bool | Literal["all"]
     observers: Observer | Iterable[Observer]
 
     # The graph

@@ -2,17 +2,22 @@
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any, Final
+from collections.abc import Collection, Mapping, Sequence
+from math import inf
+from typing import Final
 
 import numpy as np
 
 from node_agent.conduct import Injection
 from node_agent.core.events import SILENT, Answer, Detection, Event, Fallback, Hearsay
+from node_agent.runtime.evidence import with_names
 from node_agent.runtime.recorder import Report, Rest
+from orchestrator.runs.history import History
 from orchestrator.runs.job import Job
 from orchestrator.runs.observer import Observer, Progress
-from orchestrator.runs.result import ByName, Exclusion, HistoryEvent
+from orchestrator.runs.result import ByName, Exclusion
+from orchestrator.runs.samples import Samples
+from orchestrator.runs.waits import Waits
 from protocol.control import Waiting
 
 _PROGRESS_S: Final = 0.1
@@ -30,21 +35,27 @@ class Ledger:
         self.gone: set[int] = set()
         """Dead, or on a lost host."""
         self.stopped: set[int] = set()
-        self.waits: dict[int, Waiting] = {}
-        """The last word of each node that has waited long."""
+        self._waits = Waits(self._names, observers)
         self.answers: dict[int, dict[int, Answer]] = defaultdict(dict)
         """By node, then cycle."""
         self.accusations: dict[int, dict[int, tuple[int, str]]] = defaultdict(dict)
         """By accused, then accuser: the round and the check."""
         self.fired: dict[int, int] = {}
         """By number of the fault: the round."""
-        self.history: list[HistoryEvent] = []
-        self.estimate_samples: dict[int, list[tuple[int, float]]] = defaultdict(list)
-        self.weight_samples: dict[int, list[tuple[int, tuple[int, ...], tuple[float, ...]]]] = defaultdict(
-            list
-        )
+        self.history = History(observers, self._is_explained)
+        self.samples = Samples(job.network) if job.tracing else None
+        self._faults_at: dict[int, list[int]] = defaultdict(list)
+        for number, placed in enumerate(job.faults):
+            for node in placed.nodes:
+                self._faults_at[node].append(number)
         self._dropped_by: dict[int, set[int]] = defaultdict(set)
-        self._announced: set[Any] = set()
+        self._denounced: set[int] = set()
+        """Accused of more than silence."""
+        self._suspects: set[int] = set()
+        """Accused, and not yet announced as excluded."""
+        self._left: dict[int, int] = {}
+        """The round in which a node heard that it was denounced."""
+        self._excluded: set[int] = set()
         self._last_answer: dict[int, Answer] = {}
         self._shown = (0, 0.0)
         self.began = self.launched = self.finished = time.perf_counter()
@@ -52,6 +63,10 @@ class Ledger:
     def note(self, text: str) -> None:
         for observer in self._observers:
             observer.note(text)
+
+    def await_start(self, awaited: Sequence[str], waited_s: float) -> None:
+        for observer in self._observers:
+            observer.waiting(0, dict.fromkeys(awaited, waited_s))
 
     def start(self, pids: Mapping[int, int]) -> None:
         self.pids = ByName({self._names[node]: pids[node] for node in sorted(pids)})
@@ -66,18 +81,20 @@ class Ledger:
             self.rests[node] = report.rest
         else:
             self.rests.pop(node, None)
-        if self.job.tracing:
-            self.estimate_samples[node] += report.estimates
-            self.weight_samples[node] += report.weights
+        if self.samples:
+            self.samples.take(node, report)
         for event in report.events:
             self._take_event(node, event)
+        self._announce_abandoned()
+        self.history.tell()
+        self._waits.end(self._has_reported)
         if report.round > self._shown[0] and now > self._shown[1] + _PROGRESS_S:
             self._shown = report.round, now
             for observer in self._observers:
                 observer.progress(Progress(report.round, report.cycle, report.error))
 
     def wait(self, node: int, waiting: Waiting) -> None:
-        self.waits[node] = waiting
+        self._waits.take(node, waiting)
 
     def _take_event(self, node: int, event: Event | Injection) -> None:
         match event:
@@ -90,16 +107,18 @@ class Ledger:
                 self.fired[event.fault] = min(event.round, self.fired.get(event.fault, event.round))
                 fault = self.job.faults[event.fault].fault
                 fields = {"kind": fault.name, "node": fault.node, "fault": str(fault)}
-                self._announce(("injection", event.fault), "injection", event.round, fields)
+                self.history.add(("injection", event.fault), "injection", event.round, fields)
             case Detection():
-                self._accuse(node, event.accuser, event.accused, event.round, event.check, event[4:])
+                seen = [with_names(each, self._names) for each in (event.expected, event.received)]
+                self._accuse(node, event.accuser, event.accused, event.round, event.check, seen)
             case Hearsay():
-                self._accuse(node, event.accuser, event.accused, event.round - 1, event.check, None)
+                self._accuse(node, event.accuser, event.accused, event.round, event.check, None)
             case Fallback():
-                self._announce(event, "fallback", event.round, {"cause": event.cause, "remedy": event.remedy})
+                fields = {"cause": with_names(event.cause, self._names), "remedy": event.remedy}
+                self.history.add(event, "fallback", event.round, fields, self._faults_at.keys())
 
     def _accuse(
-        self, node: int, accuser: int, accused: int, round_: int, check: str, seen: Sequence[Any] | None
+        self, node: int, accuser: int, accused: int, round_: int, check: str, seen: Sequence[str] | None
     ) -> None:
         self._dropped_by[accused].add(node)
         known = self.accusations[accused].get(accuser)
@@ -107,31 +126,57 @@ class Ledger:
             self.accusations[accused][accuser] = round_, check
         if seen:
             self.announce_detection(accuser, accused, seen)
+        if accused not in self._excluded:
+            self._suspects.add(accused)
+        if node == accused:
+            self._left[node] = round_
+        if check != SILENT:
+            self._denounced.add(accused)
+
+    def _announce_abandoned(self) -> None:
+        """Exclude those whom all neighbours have dropped, once the accusers' own reports are in."""
         # Whether a live node or only its links fell silent is left to the end of the run, when all have
         # reported.
-        if self._dropped_by[accused].issuperset(self.job.network.neighbours[accused]) and (
-            self.is_out(accused) or self.exclusion(accused).reason != SILENT
-        ):
-            self.announce_exclusion(accused)
+        for node in sorted(each for each in self._suspects if each in self._denounced or self.is_out(each)):
+            holding = set(self.job.network.neighbours[node]) - self._dropped_by[node] - self._excluded
+            # Those who learn of it from the node's own last message drop it without a word.
+            left = self._left.get(node, inf)
+            if all(self._has_reported(each, left) for each in holding) and all(
+                self._has_reported(accuser, round_) for accuser, (round_, _) in self.accusations[node].items()
+            ):
+                self.announce_exclusion(node)
 
-    def announce_detection(self, accuser: int, accused: int, seen: Sequence[Any] = (None, None)) -> None:
+    def announce_detection(
+        self, accuser: int, accused: int, seen: Sequence[str | None] = (None, None)
+    ) -> None:
         round_, check = self.accusations[accused][accuser]
         names = {"accuser": self._names[accuser], "accused": self._names[accused]}
         fields = {**names, "check": check, "expected": seen[0], "received": seen[1]}
-        self._announce(("detection", accuser, accused), "detection", round_, fields)
+        self.history.add(("detection", accuser, accused), "detection", round_, fields, (accuser, accused))
 
     def announce_exclusion(self, node: int) -> None:
+        self._suspects.discard(node)
+        self._excluded.add(node)
+        for accuser in self.accusations.get(node, ()):
+            self.announce_detection(accuser, node)
         exclusion = self.exclusion(node)
+        latest, _ = max(self.accusations.get(node, {}).values(), default=(0, SILENT))
         fields = {"node": exclusion.node, "reason": exclusion.reason, "by": exclusion.by}
-        self._announce(("exclusion", node), "exclusion", exclusion.round, fields)
+        self.history.add(("exclusion", node), "exclusion", exclusion.round, fields, (node,), latest)
 
-    def _announce(self, key: object, kind: str, round_: int, fields: Mapping[str, Any]) -> None:
-        if key not in self._announced:
-            self._announced.add(key)
-            event = {"type": kind, "round": round_, **fields}
-            self.history.append(event)
-            for observer in self._observers:
-                observer.event(event)
+    def _is_explained(self, nodes: Collection[int], round_: int) -> bool:
+        """Whether no fault that struck these nodes up to this round can still be unreported."""
+        return all(
+            number in self.fired
+            or self.job.faults[number].fault.round > round_
+            or self._has_reported(node, round_)
+            for node in nodes
+            for number in self._faults_at.get(node, ())
+        )
+
+    def _has_reported(self, node: int, round_: float) -> bool:
+        is_done = (rest := self.rests.get(node)) is not None and (rest.halted or not rest.links)
+        return self.rounds[node] >= round_ or is_done or self.is_out(node)
 
     def exclusion(self, node: int) -> Exclusion:
         """A liar is out from its first detection, a silent node from the cut of its last link."""

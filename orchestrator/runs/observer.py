@@ -31,8 +31,11 @@ class Observer:
     def progress(self, progress: Progress) -> None:
         """Called a few times a second at most."""
 
+    def waiting(self, round: int, seconds: Mapping[str, float]) -> None:
+        """Who holds the run up, and for how long. Empty once the wait is over. Round 0 is the start."""
+
     def event(self, event: HistoryEvent) -> None:
-        """A new entry of the history."""
+        """A new entry of the history. It comes after the entries that caused it."""
 
     def output(self, node: str, line: str) -> None:
         """A line that a launched program has printed."""

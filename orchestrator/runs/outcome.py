@@ -13,10 +13,9 @@ from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.runs import verdict
 from orchestrator.runs.honest import counting
 from orchestrator.runs.ledger import Ledger, same_answer
-from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status, Trace
+from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status
+from orchestrator.runs.samples import thinning_notes
 from orchestrator.wording.errors import ClusterError
-
-_EVENT_ORDER = ("injection", "detection", "exclusion", "fallback")
 
 _LinkWeights = dict[tuple[int, int], float | None]
 
@@ -76,7 +75,7 @@ def interrupted(ledger: Ledger, reason: str) -> Result:
     """What is known of a run that did not end by itself."""
     blank: dict[str, Any] = dict.fromkeys(("mean", "bounds", "mu", "verdict"))
     empty: dict[str, Any] = {name: [] for name in ("weights", "groups", "cycles")}
-    exclusions = [each for each in ledger.history if each["type"] == "exclusion"]
+    exclusions = [each for each in ledger.history.events() if each["type"] == "exclusion"]
     empty["excluded"] = [
         Exclusion(each["node"], each["round"], each["reason"], each["by"]) for each in exclusions
     ]
@@ -96,13 +95,11 @@ def _result(ledger: Ledger, **fields: Any) -> Result:
         seconds=Seconds(ledger.launched - ledger.began, ledger.finished - ledger.launched),
         pids=ledger.pids,
         refused=dict(sum(map(Counter, ledger.refused.values()), Counter[str]())),
-        notes=list(job.notes),
+        notes=[*job.notes, *thinning_notes(job.tracing, max(ledger.rounds))],
         averaged=job.rules.cycles != 0,
         names=job.network.names,
-        events=sorted(
-            ledger.history, key=lambda each: (each["round"], _EVENT_ORDER.index(each["type"]), str(each))
-        ),
-        trace=_trace(ledger) if job.tracing else None,
+        events=ledger.history.events(),
+        trace=ledger.samples.trace() if ledger.samples else None,
         **fields,
     )
 
@@ -197,22 +194,3 @@ def _mu(network: Network, groups: list[list[int]], links: _LinkWeights) -> float
         part = Network(tuple(network.names[node] for node in group), np.searchsorted(group, ends[inside]))
         slowest = max(slowest, mu(part, weights[inside]))
     return slowest
-
-
-def _trace(ledger: Ledger) -> Trace:
-    network = ledger.job.network
-    rounds = sorted({round_ for samples in ledger.estimate_samples.values() for round_, _ in samples})
-    rows = {round_: row for row, round_ in enumerate(rounds)}
-    estimates = np.full((len(rounds), network.size), np.nan)
-    for node, samples in ledger.estimate_samples.items():
-        estimates[[rows[round_] for round_, _ in samples], node] = [estimate for _, estimate in samples]
-    weight_rounds = sorted({sample[0] for each in ledger.weight_samples.values() for sample in each})
-    rows = {round_: row for row, round_ in enumerate(weight_rounds)}
-    columns = {(i, j): column for column, (i, j) in enumerate(network.links.tolist())}
-    weights = np.full((len(weight_rounds), len(columns)), np.nan)
-    for node, weight_samples in ledger.weight_samples.items():
-        for round_, links, link_weights in weight_samples:
-            weights[rows[round_], [columns[min(node, each), max(node, each)] for each in links]] = (
-                link_weights
-            )
-    return Trace(np.array(rounds, np.int64), estimates, np.array(weight_rounds, np.int64), weights)

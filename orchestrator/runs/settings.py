@@ -8,7 +8,7 @@ from pydantic import Field, ValidationInfo, create_model, field_validator, model
 from pydantic_core import ErrorDetails
 
 from node_agent.core.rules import Options, SharedRules
-from node_agent.terms import option_name as option_name
+from node_agent.terms import option_name
 from orchestrator.inputs.values.options import one_or_many
 from orchestrator.launchers import LAUNCHERS
 from orchestrator.launchers.launcher import JOIN_TIMEOUT_S, Launcher, PathText

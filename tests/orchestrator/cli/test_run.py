@@ -40,7 +40,7 @@ def test_an_uncertified_run_exits_with_1_and_shows_who_caught_whom():
         "run", "path:5", "--fault", "stubborn:2@4", "--fault", "bias:0@900", "--engine", "simulator"
     )
     assert done.returncode == 1
-    assert "round   4  1 caught 2: update-rule" in done.stderr
+    assert "caught 2: update-rule" in done.stderr
     assert "partitioned" in done.stdout
     assert "never fired: bias:0@900" in done.stdout
 

@@ -1,0 +1,37 @@
+"""An event of the history in words, for the terminal and the report."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Final, NamedTuple
+
+_NAMES_SHOWN: Final = 12
+
+
+class Account(NamedTuple):
+    what: str
+    expected: str = ""
+    received: str = ""
+
+
+def account(kind: str, field: Callable[[str], Any]) -> Account:
+    """`field` gives one of the event's fields, or None."""
+    match kind:
+        case "injection":
+            return Account(f"injected {field('fault')}")
+        case "detection" if field("check") == "silent":
+            return Account(f"{field('accuser')} heard nothing from {field('accused')} and dropped the link")
+        case "detection" if field("expected") is None:
+            return Account(f"{field('accuser')} denounced {field('accused')}: {field('check')}")
+        case "detection":
+            caught = f"{field('accuser')} caught {field('accused')}: {field('check')}"
+            return Account(caught, f"expected {field('expected')}", f"received {field('received')}")
+        case "exclusion":
+            by = f", by {some(field('by'))}" if isinstance(field("by"), list) and field("by") else ""
+            return Account(f"{field('node')} is excluded: {field('reason')}{by}")
+        case "fallback":
+            return Account(f"{field('cause')}; starting again with {field('remedy')}")
+    return Account(kind)
+
+
+def some(words: Sequence[object], shown: int = _NAMES_SHOWN) -> str:
+    more = f" and {len(words) - shown:,} more" if len(words) > shown else ""
+    return ", ".join(map(str, words[:shown])) + more
