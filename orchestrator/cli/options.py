@@ -64,7 +64,7 @@ def _parameter(name: str) -> inspect.Parameter:
     default = field.default
     if get_origin(kind) is tuple:
         kind, default = list[str] | None, None
-    elif any(get_origin(each) is tuple for each in get_args(kind)) or name in _READ_FROM_TEXT:
+    elif any(get_origin(each) in (tuple, Annotated) for each in get_args(kind)) or name in _READ_FROM_TEXT:
         kind = str | None
     elif kind == bool | None or default is True:
         flag = f"{flag}/--no-{flag[2:]}"

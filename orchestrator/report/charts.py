@@ -3,11 +3,13 @@
 import base64
 import html
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Final
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from node_agent.runtime.recorder import is_sampled
 from orchestrator.analysis.baselines import metropolis
 from orchestrator.analysis.spectrum import mu
 from orchestrator.report import records, series
@@ -22,6 +24,7 @@ from orchestrator.wording.phrases import printable
 ESTIMATES_MAX: Final = 150_000
 WEIGHTS_MAX: Final = 400_000
 LINKS_DRAWN_MAX: Final = 20_000
+_ROUND_BITS: Final = 10
 _FRAMES_MIN: Final = 12
 _WEIGHT_FRAMES_MAX: Final = 120
 _LABEL_CHARACTERS: Final = 60
@@ -38,7 +41,7 @@ def chart_data(
 ) -> dict[str, Any]:
     network = saved.network
     losses = Losses.of(network, events)
-    trace, cycles = saved.trace() or _no_samples(saved)
+    trace, cycles = _drawable(*(saved.trace() or _no_samples(saved)))
     drawn = np.sort(np.random.default_rng(0).permutation(len(network.links))[:LINKS_DRAWN_MAX])
     most = int(np.clip(WEIGHTS_MAX // max(len(drawn), 1), _FRAMES_MIN, _WEIGHT_FRAMES_MAX))
     kept = series.thinned(len(trace.weight_rounds), most)
@@ -66,6 +69,13 @@ def chart_data(
             return data | _self_weights(weight_rounds, weights, losses)
         starts = saved.values.reshape(*saved.values.shape[:2], -1)[:, :, 0]
         return data | _averaging(saved, trace, cycles, starts, losses, finished, tolerance)
+
+
+def _drawable(trace: Trace, cycles: Ints) -> tuple[Trace, Ints]:
+    """A trace of every round can hold far more than a plot can show. Its last round stays."""
+    rows = np.array([is_sampled(each, _ROUND_BITS) for each in trace.rounds.tolist()], np.bool_)
+    rows[-1:] = True
+    return replace(trace, rounds=trace.rounds[rows], estimates=trace.estimates[rows]), cycles[rows]
 
 
 def _no_samples(saved: SavedRun) -> tuple[Trace, Ints]:
