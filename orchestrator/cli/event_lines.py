@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from orchestrator.runs.result import HistoryEvent
-from orchestrator.wording.events import account, some
-from orchestrator.wording.phrases import counted
+from orchestrator.wording.events import account
+from orchestrator.wording.phrases import counted, some
 
 _ACCUSERS_SHOWN: Final = 3
 

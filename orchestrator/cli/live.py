@@ -12,7 +12,7 @@ from orchestrator.cli.event_lines import EventLines
 from orchestrator.runs.job import Job
 from orchestrator.runs.observer import Observer, Progress
 from orchestrator.runs.result import HistoryEvent, Result
-from orchestrator.wording.events import some
+from orchestrator.wording.phrases import some
 
 _AWAITED_SHOWN: Final = 3
 

@@ -11,7 +11,7 @@ from orchestrator.analysis.spectrum import mu
 from orchestrator.cli import terminal
 from orchestrator.runs.job import Job
 from orchestrator.runs.result import Result, Verdict
-from orchestrator.wording.phrases import counted
+from orchestrator.wording.phrases import counted, some
 
 _SHOWN: Final = 8
 
@@ -41,7 +41,7 @@ def _digits(low: Value, high: Value) -> int:
 
 
 def _listed(words: Sequence[str]) -> str:
-    return ", ".join(words[:_SHOWN]) + (f" and {len(words) - _SHOWN} more" if len(words) > _SHOWN else "")
+    return some(words, _SHOWN)
 
 
 def _rows(job: Job, result: Result) -> Iterator[tuple[str, str]]:

@@ -17,6 +17,7 @@ from orchestrator.wording.phrases import plainly, printable, quoted, suggestion
 
 class HelpfulCommand(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        args = self._unglued(args)
         typed, takes_more = list(args), ctx.allow_extra_args
         ctx.allow_extra_args = True
         try:
@@ -32,6 +33,14 @@ class HelpfulCommand(TyperCommand):
             raise InputError(self._stray(extra[0], typed, ctx))
         return extra
 
+    def _unglued(self, args: list[str]) -> list[str]:
+        """The parser takes --seed=6, but would read -p=6 as -p '=6'. A launched command's words stay."""
+        end = args.index("--") if "--" in args else len(args)
+        short = {f"{name}=" for name in self._options if len(name) == 2}
+        return [
+            half for each in args[:end] for half in (each.split("=", 1) if each[:3] in short else [each])
+        ] + args[end:]
+
     @property
     def _options(self) -> dict[str, Any]:
         spellings = ((each, name) for each in self.params for name in (*each.opts, *each.secondary_opts))
@@ -43,8 +52,6 @@ class HelpfulCommand(TyperCommand):
         if not error.message:
             return f"`schatten {self.name}` needs {name}. {self._help}"
         words = [half for each in typed for half in (each.split("=", 1) if each[:2] == "--" else [each])]
-        if glued := next((each for each in words if each.startswith(f"{name}=")), None):
-            return f"Write {printable(glued.replace('=', ' ', 1))}, with no equals sign."
         given = dict(itertools.pairwise(words)).get(name)
         if given is None:
             return f"{name}: {plainly(error.message)}."

@@ -12,6 +12,7 @@ from node_agent.conduct import Injection
 from node_agent.core.events import SILENT, Answer, Detection, Event, Fallback, Hearsay
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.recorder import Report, Rest
+from node_agent.terms import reworded
 from orchestrator.runs.history import History
 from orchestrator.runs.job import Job
 from orchestrator.runs.observer import Observer, Progress
@@ -62,7 +63,7 @@ class Ledger:
 
     def note(self, text: str) -> None:
         for observer in self._observers:
-            observer.note(text)
+            observer.note(reworded(text))
 
     def await_start(self, awaited: Sequence[str], waited_s: float) -> None:
         for observer in self._observers:

@@ -1,7 +1,9 @@
 """An event of the history in words, for the terminal and the report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Final, NamedTuple
+
+from orchestrator.wording.phrases import some
 
 _NAMES_SHOWN: Final = 12
 
@@ -25,13 +27,12 @@ def account(kind: str, field: Callable[[str], Any]) -> Account:
             caught = f"{field('accuser')} caught {field('accused')}: {field('check')}"
             return Account(caught, f"expected {field('expected')}", f"received {field('received')}")
         case "exclusion":
-            by = f", by {some(field('by'))}" if isinstance(field("by"), list) and field("by") else ""
+            by = (
+                f", by {some(field('by'), _NAMES_SHOWN)}"
+                if isinstance(field("by"), list) and field("by")
+                else ""
+            )
             return Account(f"{field('node')} is excluded: {field('reason')}{by}")
         case "fallback":
             return Account(f"{field('cause')}; starting again with {field('remedy')}")
     return Account(kind)
-
-
-def some(words: Sequence[object], shown: int = _NAMES_SHOWN) -> str:
-    more = f" and {len(words) - shown:,} more" if len(words) > shown else ""
-    return ", ".join(map(str, words[:shown])) + more

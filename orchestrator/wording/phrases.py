@@ -3,7 +3,7 @@
 import difflib
 import itertools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 _CHARACTERS_SHOWN = 60
 _CANDIDATES_COMPARED = 20_000
@@ -28,9 +28,13 @@ def printable(text: object) -> str:
     return spelt_out(str(text)[:500])
 
 
-def listed(texts: Collection[object], shown: int = 5) -> str:
-    first = ", ".join(quoted(each) for each in itertools.islice(texts, shown))
+def some(texts: Collection[object], shown: int, spell: Callable[[object], str] = str) -> str:
+    first = ", ".join(map(spell, itertools.islice(texts, shown)))
     return first if len(texts) <= shown else f"{first} and {len(texts) - shown:,} more"
+
+
+def listed(texts: Collection[object], shown: int = 5) -> str:
+    return some(texts, shown, quoted)
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,7 +13,7 @@ from orchestrator import cli
     [
         ("run karate --p 6", "Did you mean -p?"),
         ("run karate --p=6", "Did you mean -p?"),
-        ("run karate -p=6", "Write -p 6,"),
+        ("run karate -p=3", "-p '3': "),
         ("run karate -tol 3", "no option -tol. Did you mean --tolerance?"),
         ("run karate --max_rounds 3", "Did you mean --max-rounds?"),
         ("run karate --iterations 3", "Did you mean --max-rounds?"),
