@@ -15,7 +15,8 @@ import zmq
 _MESSAGE_BYTES: Final = 64
 _NOBLOCK: Final = int(zmq.NOBLOCK)
 # PyDLL keeps the GIL, which is right for calls that never block.
-_LIBRARY: Final = ctypes.PyDLL(sys.modules[zmq.backend.Socket.__module__].__file__)
+_PATH: Final = sys.modules[zmq.backend.Socket.__module__].__file__
+_LIBRARY: Final = ctypes.PyDLL(_PATH)
 
 
 def _function(name: str, result: Any) -> Callable[..., Any]:
@@ -25,6 +26,7 @@ def _function(name: str, result: Any) -> Callable[..., Any]:
 
 
 _receive: Final = _function("zmq_msg_recv", ctypes.c_int)
+_await: Final[Callable[..., Any]] = ctypes.CDLL(_PATH)["zmq_msg_recv"]
 _more: Final = _function("zmq_msg_more", ctypes.c_int)
 _property: Final = _function("zmq_msg_gets", ctypes.c_char_p)
 _data: Final = _function("zmq_msg_data", ctypes.POINTER(ctypes.c_char))
@@ -40,11 +42,14 @@ class Intake:
         self._in_multipart = False
         _LIBRARY.zmq_msg_init(self._message)
 
-    def take(self, frames: list[tuple[bytes, bytes]], count_max: int) -> bool:
-        """Append up to `count_max` waiting (user, frame) pairs. False if more may be waiting."""
+    def take(self, frames: list[tuple[bytes, bytes]], count_max: int, blocking: bool = False) -> bool:
+        """Append up to `count_max` waiting (user, frame) pairs. False if more may be waiting.
+
+        With `blocking` it waits for each, as long as the socket's RCVTIMEO allows.
+        """
         message, socket = self._message, self._socket
         for _ in range(count_max):
-            size = _receive(message, socket, _NOBLOCK)
+            size = _await(message, socket, 0) if blocking else _receive(message, socket, _NOBLOCK)
             if size < 0:
                 return True
             if (more := _more(message)) or self._in_multipart:

@@ -15,6 +15,7 @@ from protocol.keys import Keys
 
 # A neighbour is at most one round ahead, so a short queue holds all that an honest one sends.
 QUEUED_FRAMES_MAX: Final = 16
+SHORT_WAIT_S: Final = 0.1
 _FRAMES_PER_TURN: Final = 256
 # Shorter than any Round: a ping, its answer, or a request to send again.
 _URGENT_BYTES: Final = 40
@@ -40,6 +41,7 @@ class Links:
         self._users: dict[bytes, int] = {}
         self._held: list[tuple[bytes, bytes]] = []
         self._receiver = self._socket(zmq.PULL)
+        self._receiver.rcvtimeo = int(1000 * SHORT_WAIT_S)
         self._receiver.backlog = max(100, 2 * degree)
         # Past this libzmq ends the connection before it buffers the frame. Below it we can count.
         self._receiver.maxmsgsize = 2 * frame_bytes_max
@@ -116,9 +118,13 @@ class Links:
         elif len(held) >= self._wanted() or (held and min([len(frame) for _, frame in held]) < _URGENT_BYTES):
             self._deliver()
 
-    def fileno(self) -> int:
-        """Readable when frames may have arrived since the last `drain`."""
-        return self._receiver.fileno()
+    def await_frames(self, count: int) -> None:
+        """Deliver the next `count` frames, or fewer after a pause of SHORT_WAIT_S. It blocks the loop.
+
+        Call `drain` before the loop runs again.
+        """
+        self._intake.take(self._held, count, True)
+        self._deliver()
 
     def drain(self) -> None:
         """Deliver all that has arrived, however few frames that is."""

@@ -5,11 +5,10 @@ Python's lock. So a neighbour's silence proves nothing here, and the orchestrato
 """
 
 import asyncio
-import select
 import socket
 from collections.abc import Collection, Coroutine
 from time import monotonic
-from typing import Any, Final
+from typing import Any
 
 from node_agent.conduct import Mishap
 from node_agent.core.rules import Keyring
@@ -18,10 +17,7 @@ from node_agent.launched.uplink import Uplink
 from node_agent.runtime.streams import Streams
 from node_agent.standalone.errors import AgentError
 from protocol.control import Brief, GiveUp, Leaving, Packet, Told, Waiting
-from protocol.links import Links
-
-# Entering the event loop costs as much as a round, so a short wait is only a poll of the socket.
-_SHORT_WAIT_MS: Final = 100
+from protocol.links import SHORT_WAIT_S, Links
 
 
 class LaunchedPort:
@@ -33,8 +29,6 @@ class LaunchedPort:
         self._told_of_wait = self._closed = False
         self._run(self._arrive(channel))
         self._obeying = self._loop.create_task(self._obey())
-        self._poll = select.poll()
-        self._poll.register(self._links.fileno(), select.POLLIN)
 
     async def _arrive(self, channel: socket.socket) -> None:
         self._uplink = Uplink(channel)
@@ -84,12 +78,12 @@ class LaunchedPort:
     def receive(self, neighbours: Collection[int]) -> dict[int, memoryview]:
         streams = self._streams
         streams.expect(neighbours)
+        # Entering the event loop costs as much as a round, so it is left to long waits.
+        deadline = monotonic() + SHORT_WAIT_S
+        while streams.missing and monotonic() < deadline:
+            self._links.await_frames(len(streams.missing))
         if streams.missing:
-            deadline = monotonic() + _SHORT_WAIT_MS / 1000
-            while streams.missing and self._poll.poll(_SHORT_WAIT_MS) and monotonic() < deadline:
-                self._links.drain()
-            if streams.missing:
-                self._run(self._wait())
+            self._run(self._wait())
         return streams.take(neighbours)
 
     async def _wait(self) -> None:

@@ -12,6 +12,8 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from node_agent.conduct import Mishap
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
@@ -30,6 +32,7 @@ _FLOWING_TICKS_PER_TIMEOUT: Final = 2
 _GREETING: Final = 0
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Courier:
     """A subclass says which frames it waits for, and takes those that come.
 

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from math import inf
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from node_agent.conduct import Mishap
 from node_agent.programs.port import FRAME_BYTES_MAX, FRAMES_AHEAD_MAX
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, TICK_MIN_S, Courier
@@ -17,6 +19,7 @@ STREAMS_ERA: Final = 1
 PARCEL_BYTES_MAX: Final = PARCEL_HEAD_BYTES + FRAME_BYTES_MAX
 
 
+@mypyc_attr(allow_interpreted_subclasses=True)
 class Streams(Courier):
     """To receive: `expect`, then `wait` if some are `missing`, then `take`.
 
@@ -93,6 +96,7 @@ class Streams(Courier):
         self._wait_no_more(neighbour)
 
     async def suffer(self, mishap: Mishap) -> None:
+        self._links.drain()
         await self._suffer([mishap], self._expected - self._cut)
 
     def damage(self, mishap: Mishap) -> bool:
