@@ -38,7 +38,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 campaign: $(VENV)/.run
-	$(BIN)/python -m tests.campaign --runs 10000
+	$(BIN)/python -m tests.campaign listed --runs 10000
+	$(BIN)/python -m tests.campaign mutating --runs 100000
 
 clean:
 	rm -rf $(VENV) build dist

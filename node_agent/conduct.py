@@ -5,6 +5,8 @@ from typing import Literal, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
+from node_agent.core.detection.watch import Inbox
+from node_agent.core.events import Event
 from node_agent.core.node import Node
 from protocol.messages import Round
 
@@ -40,6 +42,9 @@ class Conduct:
         node = self.node
         assert node.story is not None
         return node.seal(node.story, node.notices)
+
+    def advance(self, inbox: Inbox) -> list[Event]:
+        return self.node.advance(inbox)
 
     def severed(self, round_: int) -> Sequence[int]:
         """The neighbours to which nothing about this round gets through."""

@@ -12,6 +12,7 @@ from node_agent.core.node import Node
 from node_agent.core.parts import Algorithm, Replica
 from node_agent.core.reading import Reading
 from node_agent.core.state import Field, Schema, has_fields
+from node_agent.faults.hearing import Hearing
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
@@ -156,6 +157,11 @@ class Behaviour:
     """If true, `alter` is called once for each neighbour; otherwise all get the same message."""
     retells = False
     """If true, `Draft.retell` can be used."""
+    on_link = False
+    """If true, the fault names a link, and both its ends behave so."""
 
     def alter(self, draft: Draft) -> None:
         raise NotImplementedError
+
+    def listen(self, hearing: Hearing) -> None:
+        """Alter what the node hears in this round, if you wish."""

@@ -46,6 +46,15 @@ class Noise(Bias):
         return self.size * draft.random.uniform(-1, 1)
 
 
+class SignFlip(Sized):
+    def __init__(self, size: float | str = 1.0) -> None:
+        super().__init__(size)
+
+    def alter(self, draft: Draft) -> None:
+        if draft.has_estimate:
+            draft.estimate = -self.size * draft.estimate
+
+
 class Garbage(Behaviour):
     def __init__(self, form: str | None = None) -> None:
         if form not in (None, *GARBAGE_FORMS):

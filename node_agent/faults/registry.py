@@ -14,4 +14,9 @@ LIARS: Final[dict[str, str]] = {
     "forge-gradient": "node_agent.faults.liars.ForgeGradient",
     "equivocate": "node_agent.faults.liars.Equivocate",
     "accuse": "node_agent.faults.liars.Accuse",
+    "sign-flip": "node_agent.faults.liars.SignFlip",
+    "impersonate": "node_agent.faults.schemers.Impersonate",
+    "stall": "node_agent.faults.schemers.Stall",
+    "rechoose": "node_agent.faults.schemers.Rechoose",
+    "collude": "node_agent.faults.schemers.Collude",
 }

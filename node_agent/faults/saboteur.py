@@ -1,15 +1,19 @@
 """The conduct of a node that has faults planned for it."""
 
+import contextlib
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from node_agent.conduct import Conduct, Mishap, Speech
 from node_agent.core.arithmetic import Value
+from node_agent.core.detection.watch import Inbox
+from node_agent.core.events import Detection, Event
 from node_agent.core.node import Node
 from node_agent.core.participant import Participant
-from node_agent.faults.behaviour import Draft
+from node_agent.faults.behaviour import Behaviour, Draft
+from node_agent.faults.hearing import Hearing
 from node_agent.faults.timetable import Planned, Timetable
 from protocol.codec import encode
 from protocol.errors import ProtocolError
@@ -33,9 +37,14 @@ class Saboteur(Conduct):
         self._told: dict[int | None, Story] = {}
         self._personas: dict[int | None, Participant] = {}
         self._estimate_before: Value | None = None
+        self._lied = False
         if timetable.lies:
             # A forger needs the echo to work from, even where no one will ask for it.
             node.start_echoing()
+
+    @property
+    def behaviours(self) -> list[Behaviour]:
+        return [fault.behaviour for fault in self._timetable.faults if fault.behaviour]
 
     def mishaps(self) -> Sequence[Mishap]:
         return self._timetable.mishaps(self._clock(self.node.round), self.node.recipients)
@@ -60,6 +69,28 @@ class Saboteur(Conduct):
             self._estimate_before = estimate
         return speech
 
+    def advance(self, inbox: Inbox) -> list[Event]:
+        node, timetable = self.node, self._timetable
+        round_ = self._clock(node.round)
+        for fault in timetable.active(round_) if timetable.lies else ():
+            if fault.behaviour is not None:
+                hearing = Hearing(node, dict(inbox), fault.neighbour, timetable.dice(fault, round_, "heard"))
+                with blaming(fault, round_), np.errstate(all="ignore"):
+                    fault.behaviour.listen(hearing)
+                if hearing.inbox != inbox:
+                    inbox = hearing.inbox
+                    # It shows in the next story.
+                    self._note_lie(fault, round_ + 1)
+        events = node.advance(inbox)
+        # What a liar holds against others is no evidence.
+        return [each for each in events if not isinstance(each, Detection)] if self._lied else events
+
+    def _note_lie(self, fault: Planned, round_: int) -> None:
+        self._lied = True
+        self._timetable.fire(fault, round_)
+        # Its neighbours will echo the lie, and the honest node inside would accuse them of forging.
+        self.node.watch.look_away()
+
     def _persona(self, recipient: int | None) -> Participant | None:
         node = self.node
         if self._timetable.retells and recipient not in self._personas:
@@ -77,18 +108,12 @@ class Saboteur(Conduct):
                 continue
             honest = _as_sent(draft)
             draft.random = timetable.dice(fault, round_, "what")
-            try:
+            with blaming(fault, round_):
                 fault.behaviour.alter(draft)
                 # What cannot be sent at all is the behaviour's mistake, not a lie.
                 draft.settle()
-            except Exception as error:
-                raise BehaviourError(
-                    f"the behaviour {fault.kind} raised {error!r} in round {round_}"
-                ) from error
             if honest != _as_sent(draft):
-                timetable.fire(fault, round_)
-                # Its neighbours will echo the lie, and the honest node inside would accuse them of forging.
-                node.watch.look_away()
+                self._note_lie(fault, round_)
         story = self._told[recipient] = draft.story
         # The persona must hear of every round.
         draft.retell()
@@ -100,6 +125,14 @@ class Saboteur(Conduct):
         except (ProtocolError, TypeError, struct.error):
             # Too damaged to sign.
             return Round(draft.story, draft.notices)
+
+
+@contextlib.contextmanager
+def blaming(fault: Planned, round_: int) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise BehaviourError(f"the behaviour {fault.kind} raised {error!r} in round {round_}") from error
 
 
 def _as_sent(draft: Draft) -> tuple[bytes, bytes | None, bool]:

@@ -24,7 +24,7 @@ class Planned:
 
 class Timetable:
     def __init__(self, faults: Sequence[Planned], seed: int, node: int) -> None:
-        self._faults, self._seed, self._node = faults, seed, node
+        self.faults, self._seed, self._node = faults, seed, node
         self._fired: set[int] = set()
         self.injections: list[Injection] = []
         self.lies = any(fault.behaviour for fault in faults)
@@ -32,7 +32,7 @@ class Timetable:
         self.per_neighbour = any(fault.behaviour and fault.behaviour.per_neighbour for fault in faults)
 
     def active(self, round_: int) -> Iterator[Planned]:
-        for fault in self._faults:
+        for fault in self.faults:
             due = fault.start <= round_ and (fault.duration is None or round_ < fault.start + fault.duration)
             if due and (
                 fault.probability >= 1 or self.dice(fault, round_, "when").random() < fault.probability

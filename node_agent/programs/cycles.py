@@ -81,7 +81,7 @@ class Cycles:
             # Those that the core dropped last round have now been told why.
             rounds.drop([each for each in rounds.links if each not in core.links])
             inbox = {each: self._read(arrived[each]) for each in core.links if each in arrived}
-            for event in core.advance(inbox):
+            for event in self._conduct.advance(inbox):
                 if isinstance(event, Answer):
                     if event.cycle == self.answered or event.status != "converged":
                         self._answer = event

@@ -163,10 +163,10 @@ class Lockstep(Courier):
         self._round += 1
         self._spoken = False
         if not self._heavy:
-            self._finish(messages, node.advance(inbox))
+            self._finish(messages, self._conduct.advance(inbox))
             return
         self._busy = True
-        computing = self._loop.run_in_executor(None, node.advance, inbox)
+        computing = self._loop.run_in_executor(None, self._conduct.advance, inbox)
         computing.add_done_callback(
             lambda done: self._carry_on(done, lambda: self._finish(messages, done.result()))
         )

@@ -85,9 +85,9 @@ class Simulation:
         for speaker in speakers:
             self._speak(speaker, mail, speakers)
         for at, speaker in enumerate(speakers):
-            node, recorder = self.conducts[speaker].node, self._recorders[speaker]
+            conduct, recorder = self.conducts[speaker], self._recorders[speaker]
             if not ledger.is_out(speaker):
-                recorder.record(len(node.recipients), node.advance(mail.pop(speaker, {})))
+                recorder.record(len(conduct.node.recipients), conduct.advance(mail.pop(speaker, {})))
             if at == 0 or recorder.urgent:
                 ledger.take(speaker, recorder.report())
         return bool(speakers)
@@ -97,6 +97,7 @@ class Simulation:
         round_, unheard = conduct.node.round, conduct.severed(conduct.node.round)
         for mishap in conduct.mishaps():
             if mishap.kind in ("crash", "freeze"):
+                ledger.take(speaker, self._recorders[speaker].report())
                 ledger.gone.add(speaker)
                 return
             if mishap.seconds >= self._job.settings.timeout:

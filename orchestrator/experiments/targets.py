@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from orchestrator.experiments.document import Mistake, Place, check_keys, mistake_of, spelt
 from orchestrator.inputs.networks.network import Network
-from orchestrator.runs.faults import LINK_KINDS, Fault, place_all
+from orchestrator.runs.faults import Fault, names_link, place_all
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted
 
@@ -44,7 +44,7 @@ class Selection:
     adjacent: bool
 
     def candidates(self, network: Network) -> list[_Target]:
-        if self.fault.name in LINK_KINDS:
+        if names_link(self.fault.kind):
             return list(map(tuple, network.links.tolist()))
         return [(node,) for node in range(network.size)]
 
@@ -88,7 +88,7 @@ def check_entry(entry: Entry, network: Network, timeout_s: float) -> None:
     if isinstance(entry, Selection):
         candidates = entry.candidates(network)
         if entry.count > len(candidates):
-            size = counted(len(candidates), "link" if entry.fault.name in LINK_KINDS else "node")
+            size = counted(len(candidates), "link" if names_link(entry.fault.kind) else "node")
             raise InputError(f"count = {entry.count}, but the network has {size}.")
         if entry.fault.name == "accuse" and "target" in entry.fault.parameters:
             raise InputError("an accuser with a `target` must be its neighbour. Name it with `node`.")

@@ -147,7 +147,7 @@ def place_all(faults: Sequence[Fault | str], network: Network, timeout_s: float)
 def _repaired(text: str, network: Network, timeout_s: float) -> str | None:
     """The same fault with its punctuation put right, if that is all it takes."""
     kind = re.split(r"[^a-z-]", text, maxsplit=1)[0]
-    rest, ends = text.removeprefix(kind), 1 + (kind in LINK_KINDS)
+    rest, ends = text.removeprefix(kind), 1 + names_link(kind)
     # In crash:0,1 the 1 is more likely a node than a round.
     if kind not in KINDS or any(len(each) > ends for each in _ends(rest[1:], network)):
         return None
@@ -257,14 +257,20 @@ def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Pla
         if isinstance(lag, str) or lag < 0:
             raise InputError("seconds must be a number from 0.")
         seconds = float(lag)
-    nodes = _link(fault.node, network) if kind in LINK_KINDS else (_node(fault.node, network),)
+    on_link = names_link(fault.kind)
+    nodes = _link(fault.node, network) if on_link else (_node(fault.node, network),)
     duration = fault.duration or (1 if kind == "reset" and not fault.probability else None)
     probability = fault.probability or (_DROP_PROBABILITY if kind == "drop" else 1.0)
-    others = nodes[::-1] if kind in LINK_KINDS else (-1,)
+    others = nodes[::-1] if on_link else (-1,)
     planned = [
         Planned(number, kind, fault.round, duration, probability, seconds, each, behaviour) for each in others
     ]
     return Placed(fault, nodes, tuple(planned))
+
+
+def names_link(kind: str | type[Behaviour]) -> bool:
+    behaviour = LIARS.get(kind) if isinstance(kind, str) else kind
+    return kind in LINK_KINDS or (behaviour is not None and behaviour.on_link)
 
 
 def _behaviour_class(kind: str | type[Behaviour]) -> type[Behaviour]:

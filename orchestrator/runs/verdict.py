@@ -13,7 +13,7 @@ from orchestrator.runs.ledger import Ledger
 from orchestrator.runs.result import Catch, Verdict
 
 # These may pass without anyone being excluded, and then no harm is done.
-_MAY_PASS = ("forge-gradient", "slow", *LINK_KINDS)
+_MAY_PASS = ("slow", *LINK_KINDS)
 
 
 def holds_honest_value(job: Job, group: Sequence[int], answer: Answer) -> bool:
@@ -62,7 +62,7 @@ def judge(
         elif kind == "slow" and placed.planned[0].seconds >= job.settings.timeout:
             silent.add(node)
         elif kind not in PROCESS_KINDS + LINK_KINDS:
-            liars.add(node)
+            liars.update(placed.nodes)
         if kind not in LINK_KINDS and node in excluded and (node in silent or node in liars):
             rounds = [round_ for round_, _ in ledger.accusations.get(node, {}).values() if round_ >= fired]
             detected = min(rounds, default=fired)

@@ -78,7 +78,8 @@ class Shadow:
             return Breach("starting-value", "a weight of 1", repr(own.weight))
         if own.counts and rules.range is not None:
             low, high = rules.range
-            for number in own.vector[(own.vector < low) | (own.vector > high)][:1]:
+            vector = np.ravel(own.value)
+            for number in vector[(vector < low) | (vector > high)][:1]:
                 return Breach("range", f"{low!r} to {high!r}", repr(float(number)))
         return None
 

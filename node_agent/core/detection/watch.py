@@ -34,7 +34,7 @@ class Watch:
         self._rules, self._place, self._own, self._replicate = rules, place, own, replicate
         self._node, self._auditor = place.node, Auditor(updates)
         self._schemas: Callable[[int], Schema] = self._auditor.schema
-        self._accusing = self._auditing = rules.detect != "off"
+        self._heeding = self._auditing = rules.detect != "off"
         signed = rules.detect == "signed"
         if signed and keyring is None:
             raise ValueError("signed detection needs a keyring")
@@ -50,7 +50,7 @@ class Watch:
         self._said_to: tuple[int, ...] = ()
 
     def look_away(self) -> None:
-        """Audit no one any more. Unusable messages and silence still drop a link."""
+        """Audit and accuse no one any more. Unusable messages and silence still drop a link."""
         self._auditing = False
 
     def vouchers(self) -> tuple[bytes, ...]:
@@ -82,7 +82,7 @@ class Watch:
                 kept[neighbour] = outcome
             elif outcome is not None:
                 self._declare(own.round, neighbour, outcome, events)
-        if bearers and self._accusing:
+        if bearers and self._heeding:
             for neighbour, notices in bearers:
                 if breach := self.board.hear(neighbour, notices):
                     kept.pop(neighbour, None)
@@ -145,7 +145,7 @@ class Watch:
         events.append(
             Detection(round_, self._node, neighbour, breach.check, breach.expected, breach.received)
         )
-        if self._accusing:
+        if self._auditing:
             self.board.accuse(neighbour, round_, breach)
 
     def _act_on_news(

@@ -9,7 +9,7 @@ from node_agent.core.state import HEADER_BYTES, REGROUP, Header
 from node_agent.faults import Behaviour
 from orchestrator import ClusterError, Fault, run
 from protocol.messages import Notice, Story
-from tests import campaign
+from tests.campaign import listed
 from tests.oracle import assert_certified, seeded_values
 
 GRAPH = "grid:3x3"
@@ -278,9 +278,10 @@ def test_detection_with_every_method_guard_and_schedule(options, detect):
     assert_only_excluded(simulate("grid:2x3", "forge-weight:0@6", detect=detect, **options), "0")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 100, 25))
 def test_a_small_campaign(first):
-    assert [failure for number in range(first, first + 25) if (failure := campaign.attempt(number)[1])] == []
+    assert [failure for number in range(first, first + 25) if (failure := listed.attempt(number)[1])] == []
 
 
 def test_a_number_and_a_vector_of_one_give_the_same_history():

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 
 from orchestrator import run
-from tests import campaign
+from tests.campaign import listed
 from tests.processes import SCHATTEN, schatten
 
 
@@ -56,9 +56,9 @@ def test_bad_input_exits_with_2(arguments, named):
 
 
 def test_the_campaigns_command_replays_its_run():
-    graph, options = campaign.draw(7)
+    graph, options = listed.draw(7)
     done = subprocess.run(
-        campaign.replay_command(graph, options).replace("schatten", " ".join(SCHATTEN), 1) + " --json",
+        listed.replay_command(graph, options).replace("schatten", " ".join(SCHATTEN), 1) + " --json",
         shell=True,
         capture_output=True,
     )

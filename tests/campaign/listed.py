@@ -1,10 +1,6 @@
-"""Seeded fault campaign in the simulator: `python -m tests.campaign --runs 10000`."""
+"""Runs with the built-in faults. Each must be caught, in the round that the manual says."""
 
-import argparse
-import multiprocessing
 import shlex
-import sys
-from collections import Counter
 from random import Random
 
 from node_agent.terms import option_name
@@ -21,9 +17,13 @@ ECHO_LIES = [
     "forge-weight",
     "phantom",
     "forge-stop",
+    "forge-gradient",
+    "sign-flip",
+    "stall",
 ]
 SIGNED_LIES = ["equivocate", "accuse"]
 MISHAPS = ["crash", "freeze", "slow", "cut", "reset", "drop"]
+DELAYS_MAX = {"echo": 0, "signed": 2}
 # No honest run of these sizes comes near this, so reaching it counts as a hang.
 ROUNDS_MAX = 20_000
 
@@ -60,7 +60,7 @@ def draw(number):
     network = load_network(graph, seed=number)
     # Half the faults fall among the very first or the very last rounds of the clean run.
     last = run(graph, engine="simulator", **{**options, "detect": "off"}).rounds
-    kinds = ECHO_LIES * 2 + ["forge-gradient"] + MISHAPS + SIGNED_LIES * 4 * (detect == "signed")
+    kinds = ECHO_LIES * 2 + MISHAPS + SIGNED_LIES * 4 * (detect == "signed")
     free, faults = set(range(network.size)), []
     for _ in range(random.randint(1, max(1, network.size // 5))):
         if not free:
@@ -74,7 +74,7 @@ def draw(number):
             f"{node},{random.choice(network.neighbours[node])}" if kind in ("cut", "reset", "drop") else node
         )
         fault = f"{kind}:{place}@{max(1, start)}"
-        if kind in ECHO_LIES[1:] and kind != "garbage" and random.random() < 0.4:
+        if kind in ECHO_LIES and kind not in ("stubborn", "garbage", "stall") and random.random() < 0.4:
             fault += f":size={random.choice([1e-300, 1e-9, 1e6])}"
         if kind not in MISHAPS and random.random() < 0.4:
             fault += random.choice([":duration=1", ":duration=4", ":probability=0.3"])
@@ -110,43 +110,23 @@ def check(graph, options):
     assert excluded <= culprits, f"falsely excluded: {excluded - culprits}"
     delays = []
     for each in injected:
-        if each["kind"] in MISHAPS[2:] or (each["kind"] == "forge-gradient" and each["node"] not in excluded):
+        if each["kind"] in MISHAPS[2:]:
             continue
         assert each["node"] in excluded, f"missed: {each}"
-        if each["kind"] not in ("forge-gradient", *MISHAPS):
+        if each["kind"] not in MISHAPS:
             rounds = [found["round"] for found in detections if found["accused"] == each["node"]]
-            assert rounds and 0 <= min(rounds) - each["round"] <= 3, f"declared in rounds {rounds}: {each}"
+            assert rounds and 0 <= min(rounds) - each["round"] <= DELAYS_MAX[options["detect"]], (
+                f"declared in rounds {rounds}: {each}"
+            )
             delays.append(min(rounds) - each["round"])
     assert not result.verdict.missed and not result.verdict.falsely_accused, str(result.verdict)
     return delays
 
 
 def attempt(number):
+    """What was seen, and the failure if there was one."""
     graph, options = draw(number)
     try:
-        return check(graph, options), None
+        return [f"liars declared after {delay} rounds" for delay in check(graph, options)], None
     except Exception as error:
         return [], f"run {number}: {error!r}\n  {replay_command(graph, options)}"
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--workers", type=int, default=None)
-    arguments = parser.parse_args()
-    delays, failures = Counter(), 0
-    with multiprocessing.Pool(arguments.workers) as pool:
-        for found, failure in pool.imap(
-            attempt, range(arguments.first, arguments.first + arguments.runs), 10
-        ):
-            delays.update(found)
-            if failure:
-                failures += 1
-                print(failure, flush=True)
-    print(f"{arguments.runs} runs, {failures} failed. Liars by rounds to detection: {sorted(delays.items())}")
-    sys.exit(failures > 0)
-
-
-if __name__ == "__main__":
-    main()

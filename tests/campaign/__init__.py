@@ -1,0 +1,1 @@
+"""Seeded runs by the thousand, each checked in exact arithmetic."""

@@ -1,0 +1,172 @@
+"""Runs with a mutating liar, beside a crash or a cut, each held exactly to the promise."""
+
+import itertools
+import struct
+from fractions import Fraction
+from random import Random
+
+import networkx as nx
+import numpy as np
+
+from node_agent.core.registry import ALGORITHMS
+from orchestrator import Fault, Settings, run
+from orchestrator.engines.simulator import Simulation
+from orchestrator.inputs import load_network
+from orchestrator.runs import outcome
+from orchestrator.runs.job import prepare
+from orchestrator.runs.ledger import Ledger, same_answer
+from tests.campaign.mutant import Mutant
+
+VARIATIONS = {
+    "method": ["metropolis", "max-degree", "best-constant"],
+    "guard": ["project", "parallel"],
+    "p": [2, 6],
+    "init": ["max-degree"],
+    "schedule": ["sequential"],
+    "accelerate": [False],
+    "cycles": [2, 3],
+    "width": [2],
+}
+ROUNDS_MAX = 20_000
+
+
+def draw(number):
+    """The graph, the options, the liar, and the crashes and cuts of one run."""
+    random = Random(number)
+    signed = random.random() < 0.3
+    n = random.randint(3, 6 if signed else 8)
+    shapes = [f"ring:{n}", f"path:{min(n, 5)}", f"star:{n}", f"complete:{min(n, 5)}", "grid:2x3"]
+    network = load_network(random.choice([*shapes, f"er:{n}:0.6", f"er:{n}:0.6", f"ba:{n}:2"]), seed=number)
+    options = {"seed": number, "detect": "signed" if signed else "echo", "max_rounds": ROUNDS_MAX}
+    options |= {"engine": "simulator", "tolerance": random.choice([1e-2, 1e-2, 1e-2, 1e-4, 1e-9])}
+    options |= {name: random.choice(each) for name, each in VARIATIONS.items() if random.random() < 0.1}
+    if (algorithm := random.choice(list(ALGORITHMS))) != "gossip":
+        options["algorithm"] = algorithm
+    liar, last = random.randrange(network.size), clean_rounds(network, options, [])
+
+    def moment():
+        return max(
+            1, random.choice([random.randint(1, 3), last - random.randint(0, 3), random.randint(1, last)])
+        )
+
+    graph, mishaps, start = nx.Graph(network.links.tolist()), [], moment()
+    left = graph.copy()
+    left.remove_node(liar)
+    joint = not nx.is_connected(left)
+    for kind in random.choice([[], [], ["crash"], ["cut"], ["crash", "cut"]]):
+        round_ = moment()
+        # Mostly the lies come while the others recover.
+        start = max(1, round_ + random.randint(-2, 8)) if random.random() < 0.7 else start
+        if kind == "crash":
+            node = random.choice(sorted(left))
+            joint |= not left[node]
+            left.remove_node(node)
+            mishaps.append(f"crash:{node}@{round_}")
+        else:
+            ends = random.choice(sorted(graph.edges))
+            left.remove_edges_from([ends])
+            mishaps.append(f"cut:{ends[0]},{ends[1]}@{round_}")
+        joint |= not nx.is_connected(left)
+    rounds, rate = random.choice([(1, 1.0), (1, 1.0), (4, 1.0), (10**6, 1.0), (10**6, 0.2)])
+    parameters = {
+        "seed": number,
+        "start": start,
+        "rounds": rounds,
+        "rate": rate,
+        "signed": signed,
+        "joint": joint,
+    }
+    return network, options, Fault(kind=Mutant, node=str(liar), parameters=parameters), mishaps
+
+
+def clean_rounds(network, options, faults):
+    return run(network, faults=faults, **{**options, "detect": "off"}).rounds
+
+
+def check(network, options, lie, mishaps):
+    """Returns what became of the liar. Of the orchestrator's own check of the mean it makes no use."""
+    job = prepare(network, None, Settings(**options, faults=[lie, *mishaps]))
+    ledger, liar = Ledger(job, []), int(lie.node)
+    simulation = Simulation(job, ledger)
+    simulation.run()
+    result = outcome.conclude(ledger)
+    honest = set(range(network.size)) - ledger.gone - {liar}
+    told = simulation.conducts[liar].behaviours[0].values
+    links = nx.Graph(
+        [(node, each) for node in honest for each in ledger.rests[node].links if each not in ledger.gone]
+    )
+    links.add_nodes_from(honest)
+    for node in honest:
+        assert sorted(ledger.answers[node]) == list(range(job.rules.cycles)), f"{node} lacks an answer"
+        for answer in ledger.answers[node].values():
+            assert answer.status == "converged", f"{node}: {answer.status}: {answer.reason}"
+    for group in nx.connected_components(links.subgraph(honest)):
+        answers = [ledger.answers[node][job.rules.cycles - 1] for node in group]
+        assert all(same_answer(each, answers[0]) for each in answers), f"{group} disagree"
+        for answer in ledger.answers[min(group)].values():
+            last = answer.cycle == job.rules.cycles - 1
+            members = (
+                [nx.node_connected_component(links, min(group)) - {liar}]
+                if last
+                else supersets(job, group, liar)
+            )
+            assert any(
+                is_mean(job, answer, each, value)
+                for each in members
+                for value in liars_values(told, answer.cycle)
+            ), f"{group} certified {answer.mean} in cycle {answer.cycle}"
+    assert not {int(each.node) for each in result.excluded} & honest, f"excluded: {result.excluded}"
+    cut = {frozenset(each.nodes) for each in job.faults if each.fault.name == "cut"}
+    for one, other in network.links.tolist():
+        if {one, other} <= honest and {one, other} not in cut:
+            assert links.has_edge(one, other), f"the honest link {one},{other} is lost"
+    rounds = max((ledger.answers[node][job.rules.cycles - 1].round for node in honest), default=0)
+    assert_cheap(network, options, liar, mishaps, rounds)
+    fate = "was excluded" if lie.node in [each.node for each in result.excluded] else "stayed"
+    return f"{options['detect']}: the liar {fate if 0 in ledger.fired else 'never lied'}"
+
+
+def supersets(job, group, liar):
+    """An earlier cycle may have had nodes that were lost since."""
+    rest = sorted(set(range(job.network.size)) - group - {liar})
+    return [
+        group.union(more) for count in range(len(rest) + 1) for more in itertools.combinations(rest, count)
+    ]
+
+
+def liars_values(told, cycle):
+    """Without it, or with the value with which it began the cycle."""
+    _, values = told.get(struct.pack("<I", cycle), (0, ()))
+    return [None, *(np.frombuffer(each[8:], "<f8") for each in values if len(each) % 8 == 0)]
+
+
+def is_mean(job, answer, members, extra):
+    rows = [job.values[answer.cycle, node] for node in members]
+    if extra is not None and extra.shape == rows[0].shape and np.isfinite(extra).all():
+        rows.append(extra)
+    found = [np.ravel(each).tolist() for each in (answer.mean, answer.low, answer.high)]
+    for column, mean, low, high in zip(np.array(rows).T.tolist(), *found, strict=True):
+        exact = list(map(Fraction, column))
+        truth, float64 = sum(exact) / len(exact), max(map(abs, exact)) / 2**49
+        allowed = max(Fraction(job.rules.tolerance) * (max(exact) - min(exact)), float64)
+        if not (low <= truth <= high and abs(Fraction(mean) - truth) <= allowed):
+            return False
+    return True
+
+
+def assert_cheap(network, options, liar, mishaps, rounds):
+    """The graph without the liar may be the slower one, and then that is the clean run."""
+    gossip = {name: each for name, each in options.items() if name != "algorithm"}
+    for plain, factor in (({}, 10), ({"method": "metropolis", "accelerate": False}, 2)):
+        for faults in (mishaps, [*mishaps, f"crash:{liar}"]):
+            if rounds <= factor * clean_rounds(network, (gossip if plain else options) | plain, faults):
+                return
+    raise AssertionError(f"it took {rounds} rounds")
+
+
+def attempt(number):
+    """What was seen, and the failure if there was one."""
+    try:
+        return [check(*draw(number))], None
+    except Exception as error:
+        return [], f"run {number}: {error!r}\n  python -m tests.campaign mutating --first {number} --runs 1"
