@@ -10,6 +10,7 @@ from node_agent.cgroups import ControlGroups
 from node_agent.core.detection.notices import NOTICES_MAX
 from node_agent.core.node import update_for
 from node_agent.core.rules import Rules
+from node_agent.core.weights.modes import MODES_BYTES
 
 PROCESS_BYTES: Final = 8 * 2**20
 _LINK_BYTES: Final = 128 * 2**10
@@ -20,8 +21,10 @@ _THREADS: Final = 3
 def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     """More than an honest node's longest message."""
     schema = update_for(rules).schema
-    # Each echoed state comes with a voucher, and with a share that may be a whole row of a power of W.
-    story = 1024 + (degree_max + 4) * (schema.state_bytes + schema.reach_bytes + 640 + 12 * rules.size)
+    # Each echoed state comes with a voucher, and with a share that may be a whole row of a power of W,
+    # or the probes of the fastest weights.
+    share = max(12 * rules.size, MODES_BYTES)
+    story = 1024 + (degree_max + 4) * (schema.state_bytes + schema.reach_bytes + 640 + share)
     # Signed evidence is up to three more stories.
     return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
 

@@ -17,6 +17,8 @@ class GradientTerms(NamedTuple):
 
     diagonal: float
     cross: bytes
+    curvature: bytes = b""
+    """Above p = 4: (W^(p−2))ᵢᵢ − (W^(p−2))ᵢⱼ for each link."""
 
 
 class Story(NamedTuple):

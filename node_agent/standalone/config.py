@@ -88,6 +88,8 @@ class Neighbour(_Table):
     key: Key
     links: list[str]
     """Its own neighbours."""
+    weight: float | None = Field(default=None, ge=-1, le=1)
+    """The link's, under the method `given`."""
 
 
 class Config(_Table):
@@ -103,6 +105,8 @@ class Config(_Table):
     neighbours: list[Neighbour]
     signers: dict[str, Key] = Field(default_factory=dict)
     """For signed detection: the public keys of all nodes within two links."""
+    weights: Key | None = None
+    """Under the method `given`: a digest of all of W, since only nodes with the same W may average."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -122,6 +126,11 @@ class Config(_Table):
             raise ValueError("each neighbour's `links` must list this node")
         if self.rules.detect == "signed" and (unsigned := near - self.signers.keys()):
             raise ValueError(f"signed detection needs the key of {min(unsigned)[:60]!r} under `signers`")
+        given = self.rules.method == "given"
+        if any((each is not None) != given for each in (self.weights, *(n.weight for n in self.neighbours))):
+            raise ValueError(
+                '`weights` and each neighbour\'s `weight` go with method = "given", and only with it'
+            )
         return self
 
     @cached_property
@@ -136,7 +145,7 @@ class Config(_Table):
     @cached_property
     def fingerprint(self) -> bytes:
         """Equal at all nodes. An honest node with other rules would be taken for a liar."""
-        shared = [self.deployment, self.nodes, stored_rules(self.rules)]
+        shared = [self.deployment, self.nodes, stored_rules(self.rules), *filter(None, [self.weights])]
         return digest(json.dumps(shared, sort_keys=True).encode())[:16]
 
     def place(self, neighbours: Iterable[int]) -> Place:
@@ -145,7 +154,10 @@ class Config(_Table):
             numbers[each.name]: tuple(sorted(numbers[name] for name in each.links))
             for each in self.neighbours
         }
-        return Place(numbers[self.name], tuple(sorted(neighbours)), beyond)
+        links = tuple(sorted(neighbours))
+        weights = {numbers[each.name]: each.weight for each in self.neighbours if each.weight is not None}
+        given = tuple(weights[link] for link in links) if weights else None
+        return Place(numbers[self.name], links, beyond, given)
 
     def keyring(self, era: int) -> Keyring:
         publics = {self.numbers[name]: bytes.fromhex(key) for name, key in self.signers.items()}

@@ -74,18 +74,23 @@ def descend(
 ) -> Iterator[Iterate]:
     """The iterates of projected gradient descent, from `start` (or Metropolis) on and without end.
 
-    No `step` means the safe one, 1 / (p (p − 1) (di + dj + 2)) with Nesterov momentum. `floor` keeps each
-    link in [its Metropolis weight, 1] instead of [−1, 1].
+    No `step` means the safe one, 1 / (p (p − 1) (di + dj + 2)) with Nesterov momentum. Above p = 4 it
+    is divided by Qii + Qjj − 2 Qij, with Q = W^(p−2). `floor` keeps each link in [its Metropolis weight, 1]
+    instead of [−1, 1].
     """
     lowest = _lowest(network, floor)
     safe = 1 / (p * (p - 1) * (network.degrees[network.links].sum(axis=1) + 2))
-    momentum_max = 0.0 if step else 0.6 if p == 2 else 0.9
+    momentum_max = 0.0 if step else {2: 0.6, 4: 0.9}.get(p, 0.95)
     anchor = ahead = metropolis(network) if start is None else start
     for k in itertools.count():
         slope = gradient(network, ahead, p)
         blocked = np.where(slope > 0, ahead <= lowest, ahead >= 1)
         yield Iterate(k, ahead, np.where(blocked, 0.0, slope))
-        moved = np.clip(ahead - (step.a / (step.b + k) if step else safe) * slope, lowest, 1)
+        size = step.a / (step.b + k) if step else safe
+        if p > 4 and not step:
+            power = np.linalg.matrix_power(dense_matrix(network, ahead), p - 2)
+            size = safe / (np.abs(_link_terms(network, power)) + 1e-5)
+        moved = np.clip(ahead - size * slope, lowest, 1)
         ahead = np.clip(moved + min(momentum_max, k / (k + 3)) * (moved - anchor), lowest, 1)
         anchor = moved
 

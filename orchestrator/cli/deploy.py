@@ -14,7 +14,7 @@ from orchestrator.runs.settings import Settings
 from orchestrator.wording.phrases import counted
 
 
-@with_settings((*GRAPH, *SharedRules.model_fields, "timeout"))
+@with_settings((*GRAPH, *SharedRules.model_fields, "weights", "timeout"))
 def deploy(
     graph: GraphArgument,
     settings: Settings,

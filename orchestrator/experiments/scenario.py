@@ -20,7 +20,7 @@ from orchestrator.experiments.targets import Selection, check_entry, read_entry
 from orchestrator.experiments.trial import Sources, Trial, as_launch
 from orchestrator.inputs.networks.generators import GENERATORS
 from orchestrator.inputs.networks.objects import BUILT_IN
-from orchestrator.runs.job import prepare
+from orchestrator.runs.job import given_weights, prepare
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import suggestion
@@ -170,7 +170,8 @@ def _trial(data: dict[str, Any], folder: Path) -> Trial:
     if graph is None:
         raise Mistake((), 'there is no `graph`. Add a line such as graph = "karate" at the top.')
     values = values if isinstance(values, list) else [values]
-    for key, name in (("graph", graph), *(("values", each) for each in values)):
+    weights = [("weights", data["weights"])] if "weights" in data else []
+    for key, name in (("graph", graph), *(("values", each) for each in values), *weights):
         if not isinstance(name, str) or not name or "\0" in name:
             raise Mistake((key,), f"{key} = {spelt(name)}: give a name or a file's path, in quotes.")
     options = {
@@ -238,9 +239,12 @@ def _rehearse(trial: Trial, sources: Sources) -> tuple[str, ...]:
             for at, entry in enumerate(trial.faults):
                 place = ("faults", at)
                 check_entry(entry, network, trial.settings.timeout)
+        if trial.settings.method == "given":
+            place = ("weights",)
+            given_weights(network, sources.settings(trial), [])
         place = ("values",)
         # A central method's weights can take minutes, and no input depends on them.
-        quick = trial.settings.model_copy(update={"method": "metropolis"})
+        quick = trial.settings.model_copy(update={"method": "metropolis", "weights": None})
         job = prepare(network, [sources.find(name) for name in trial.values] or None, quick)
         if trial.launch:
             place = ("program",)

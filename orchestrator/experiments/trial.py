@@ -40,7 +40,8 @@ class Trial:
     def inputs(self) -> list[tuple[str, str]]:
         """The key and the name of each thing that may be a file."""
         program = [("program", self.launch.file)] if self.launch and self.launch.file else []
-        return [("graph", self.graph), *(("values", each) for each in self.values), *program]
+        weights = [] if self.settings.weights is None else [("weights", self.settings.weights)]
+        return [("graph", self.graph), *(("values", each) for each in self.values), *weights, *program]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Sources:
 
     folder: Path
     files: Mapping[str, Path]
-    """Graphs, values and programs, by the name that the scenario gives them."""
+    """Graphs, values, weights and programs, by the name that the scenario gives them."""
     modules: tuple[str, ...] = ()
     """The files of the user's own modules, relative to `folder`."""
 
@@ -60,6 +61,10 @@ class Sources:
         return read_network(
             self.find(trial.graph), trial.settings, bool(trial.launch and trial.launch.directed)
         )
+
+    def settings(self, trial: Trial) -> Settings:
+        name = trial.settings.weights
+        return trial.settings.model_copy(update={"weights": name and self.find(name)})
 
     def program(self, launch: Launch) -> str:
         source, _, function = launch.program.rpartition(":")
@@ -76,7 +81,7 @@ class Sources:
 
 
 def job_of(trial: Trial, sources: Sources) -> Job:
-    settings = trial.settings
+    settings = sources.settings(trial)
     network = sources.network(trial)
     with sources.importable():
         faults = aim_all(trial.faults, network, settings.seed, settings.timeout)

@@ -12,18 +12,23 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Final
 
+import numpy as np
 import tomli_w
+from numpy.typing import NDArray
 from zmq.utils import z85
 
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import CONFIG_FORMAT, NODES_MAX, stored_rules
+from orchestrator.analysis.baselines import CENTRAL
+from orchestrator.analysis.spectrum import weight_matrix
 from orchestrator.inputs.addresses import load_addresses
 from orchestrator.inputs.networks.network import Network
-from orchestrator.runs.job import read_network
+from orchestrator.runs.job import given_weights, read_network
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, printable
 from protocol.keys import Keys
+from protocol.signing import digest
 
 # Below the ports that systems lend to outgoing connections, which could take one before its node starts.
 LOOPBACK_PORTS: Final = range(10_000, 30_000)
@@ -35,10 +40,11 @@ def deploy(
     graph: Any, out: Path, settings: Settings, addresses: Path | None = None, force: bool = False
 ) -> tuple[dict[str, Path], list[str]]:
     """Write the configs. Returns their paths by node name, and notes for the user."""
-    if settings.method in ("best-constant", "fdla"):
+    if settings.method in CENTRAL:
         raise InputError(
             f"--method {settings.method} computes weights for the whole graph, which stop being valid when a"
-            " node is down. Deploy with schatten, metropolis or max-degree, which the nodes compute."
+            " node is down. Deploy with schatten, metropolis or max-degree, which the nodes compute,"
+            " or save the weights with `schatten weights --output` and give --weights FILE."
         )
     network = read_network(graph, settings)
     if network.size > NODES_MAX:
@@ -46,6 +52,7 @@ def deploy(
             f"A deployment has at most {NODES_MAX:,} nodes, not {network.size:,}. Split the graph."
         )
     notes = list(network.notes)
+    given = given_weights(network, settings, notes)
     if addresses is None:
         places = _free_loopback_addresses(network.size)
     else:
@@ -53,7 +60,7 @@ def deploy(
     paths = [out.expanduser() / name for name in file_names(network.names)]
     try:
         notes += _check_folder(out.expanduser(), paths, force)
-        _write_all(paths, _configs(network, settings, places))
+        _write_all(paths, _configs(network, settings, places, given))
     except OSError as error:
         raise InputError(
             f"Cannot write the configs to {printable(out)}: {error.strerror}. Give another --out."
@@ -92,12 +99,16 @@ def _free_loopback_addresses(count: int) -> list[Address]:
     raise InputError(f"Only {len(found)} loopback ports are free, and {count} are needed. Give --addresses.")
 
 
-def _configs(network: Network, settings: Settings, addresses: Sequence[Address]) -> Iterator[bytes]:
+def _configs(
+    network: Network, settings: Settings, addresses: Sequence[Address], given: NDArray[np.float64] | None
+) -> Iterator[bytes]:
     names, neighbours = network.names, network.neighbours
     deployment, keys = secrets.token_hex(32), [Keys.generate() for _ in names]
     publics = [_hexadecimal(each.curve_public) for each in keys]
     signers = [each.signing_public.hex() for each in keys]
     shared = stored_rules(settings)
+    matrix = None if given is None else weight_matrix(network, given)
+    of_weights = {} if given is None else {"weights": digest(given.tobytes()).hex()}
     for node, name in enumerate(names):
         fields: dict[str, Any] = {
             "format": CONFIG_FORMAT,
@@ -106,6 +117,7 @@ def _configs(network: Network, settings: Settings, addresses: Sequence[Address])
             "listen": str(addresses[node].listener),
             "timeout": settings.timeout,
             "nodes": names,
+            **of_weights,
             "secret": {
                 "curve": _hexadecimal(keys[node].curve_secret),
                 "signing": keys[node].signing_seed.hex(),
@@ -117,6 +129,7 @@ def _configs(network: Network, settings: Settings, addresses: Sequence[Address])
                     "address": str(addresses[each]),
                     "key": publics[each],
                     "links": [names[beyond] for beyond in neighbours[each]],
+                    **({} if matrix is None else {"weight": float(matrix[node, each])}),
                 }
                 for each in neighbours[node]
             ],

@@ -139,6 +139,8 @@ def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
     """Those that had a bearing on the run."""
     averaged = saved.manifest.command != "weights"
     idle = (() if averaged else _AVERAGING_ONLY) + (() if chosen.method == "schatten" else _SCHATTEN_ONLY)
+    if chosen.p == "inf":
+        idle += ("init", "step", "weight_tolerance", "schedule")
     tolerance = chosen.rules(saved.network.size, 0, int(averaged)).weight_tolerance
     for name, value in {**saved.manifest.settings, "weight_tolerance": tolerance}.items():
         if isinstance(value, tuple):

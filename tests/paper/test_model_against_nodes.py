@@ -31,11 +31,13 @@ def test_weights_and_estimates_agree_round_by_round(p, guard, step):
     result = average(NETWORK, estimates, p=p, guard=guard, step=name, weight_tolerance=1e-12, max_rounds=42)
     traced = weights_by_round(result)
     expected = by_round(model.descend(NETWORK, p, step=step, floor=guard == "floor"), p)
+    # Above p = 4 a step is divided by the curvature, which can be tiny and then magnifies the rounding.
+    rounding = 1e-10 if p > 4 else 1e-12
     for k, weights in zip(range(1, 41), expected, strict=False):
         estimates = model.dense_matrix(NETWORK, weights) @ estimates
-        assert result.trace.estimates[k] == pytest.approx(estimates, abs=1e-12)
+        assert result.trace.estimates[k] == pytest.approx(estimates, abs=rounding)
         if k in traced:
-            assert traced[k] == pytest.approx(weights, abs=1e-12)
+            assert traced[k] == pytest.approx(weights, abs=rounding)
 
 
 @pytest.mark.parametrize(("p", "guard"), [(2, "none"), (4, "none"), (4, "floor")])

@@ -4,12 +4,17 @@ The gradient is equation (18), and the projected step equation (20).
 With rᵢᵗ the i-th row of Wᵗ, (W^(p−1))ᵢⱼ = rᵢ^(p/2) · rⱼ^(p/2−1). So a step is p/2 − 1 rounds of rows and
 one round of terms. The two ends of a link would round (W^(p−1))ᵢⱼ differently, so each sends its own and
 both add the two.
+
+While ‖W‖ ≤ 1, the curvature of Tr(W^p) along a link is at most about p (p − 1) (dᵢ + dⱼ + 2), and the safe
+step is its inverse. Above p = 4 that is far too cautious, since most of W^(p−2) has died away. There the
+bound is multiplied by ‖rᵢ^(p/2−1) − rⱼ^(p/2−1)‖², which holds by Cauchy and Schwarz for any W.
 """
 
 from typing import Final
 
 from librt.strings import read_f64_le
 
+from node_agent.core.arithmetic import bounded
 from node_agent.core.rules import Place, Rules
 from node_agent.core.weights.powers import Product, check_row, joined
 from protocol.errors import ProtocolError
@@ -17,9 +22,11 @@ from protocol.messages import GradientTerms, Story, WeightRow
 from protocol.packing import check_floats, count_nodes, pack_floats, pack_nodes
 
 UNKNOWN_GRADIENT: Final = 1e300
-# Caps on Nesterov's momentum. At p = 2 the problem is well conditioned, and more would overshoot.
-_MOMENTUM_MAX: Final = 0.9
-_MOMENTUM_MAX_AT_2: Final = 0.6
+# Caps on Nesterov's momentum, by p. The smaller p, the better conditioned the problem: more would overshoot.
+_MOMENTUM_MAX: Final = {2: 0.6, 4: 0.9}
+_MOMENTUM_MAX_ABOVE: Final = 0.95
+# Where the curvature is about 0, as between twins, the step must not blow up the rounding of the gradient.
+_CURVATURE_MIN: Final = 1e-5
 
 
 class Descent:
@@ -39,7 +46,8 @@ class Descent:
         self._nodes = pack_nodes([*place.links, place.node])
         self._floors = floors
         self._product = Product()
-        # Along one link the curvature of Tr(W^p) is at most this step's inverse, while ‖W‖ ≤ 1.
+        self._measures_curvature = p > 4 and not self._harmonic
+        self._curvature: list[float] = []
         self._safe_steps = [1 / (p * (p - 1) * (len(degrees) + degree + 2)) for degree in degrees]
         self._iterate = self.weights = list(start)
         self.steps = 0
@@ -62,7 +70,7 @@ class Descent:
             self.row, self.terms = WeightRow(self._nodes, pack_floats([*self.weights, own])), None
 
     def share(self, story: Story, index: int) -> bytes:
-        """The sender's row; or its (W^(p−1))ᵢᵢ and, above p = 2, its (W^(p−1))ᵢⱼ for the link."""
+        """The sender's row; or its (W^(p−1))ᵢᵢ and what it has for the link: (W^(p−1))ᵢⱼ, the curvature."""
         if self.terms is None:
             check_row(story.row, self._size)
             return joined(story.row)
@@ -72,7 +80,11 @@ class Descent:
         if self._p == 2:
             return pack_floats([terms.diagonal])
         check_floats(terms.cross, count_nodes(story.links), "gradient terms")
-        return pack_floats([terms.diagonal, read_f64_le(terms.cross, 8 * index)])
+        share = [terms.diagonal, read_f64_le(terms.cross, 8 * index)]
+        if self._measures_curvature:
+            check_floats(terms.curvature, count_nodes(story.links), "curvature")
+            share.append(read_f64_le(terms.curvature, 8 * index))
+        return pack_floats(share)
 
     def advance(self, shares: tuple[bytes, ...]) -> bool:
         """Take in one round. True if it completed a step."""
@@ -92,11 +104,19 @@ class Descent:
             self.row = product.row()
             return
         self._cross = [product.dot(at, rows[at]) for at in range(1, len(rows))]
-        self.row, self.terms = None, GradientTerms(product.dot(0, rows[0]), pack_floats(self._cross))
+        diagonal = product.dot(0, rows[0])
+        if self._measures_curvature:
+            product.multiply([1.0] + [0.0] * len(shares), rows)
+            square = product.dot(0, rows[0])
+            self._curvature = [square - product.dot(at, rows[at]) for at in range(1, len(rows))]
+        self.row, self.terms = (
+            None,
+            GradientTerms(diagonal, pack_floats(self._cross), pack_floats(self._curvature)),
+        )
 
     def _descend(self, shares: tuple[bytes, ...], diagonal: float) -> None:
         p, harmonic, k = self._p, self._harmonic, self.steps
-        momentum = 0.0 if harmonic else min(_MOMENTUM_MAX_AT_2 if p == 2 else _MOMENTUM_MAX, k / (k + 3))
+        momentum = 0.0 if harmonic else min(_MOMENTUM_MAX.get(p, _MOMENTUM_MAX_ABOVE), k / (k + 3))
         sizes = [harmonic[0] / (harmonic[1] + k)] * len(shares) if harmonic else self._safe_steps
         iterate, weights, largest = [], [], 0.0
         for at, share in enumerate(shares):
@@ -105,6 +125,8 @@ class Descent:
             gradient = p * ((self._cross[at] + theirs) - (diagonal + read_f64_le(share, 0)))
             if (weight > floor if gradient > 0 else weight < 1) and abs(gradient) > largest:
                 largest = abs(gradient)
+            if self._measures_curvature:
+                size /= abs(bounded(self._curvature[at] + read_f64_le(share, 16))) + _CURVATURE_MIN
             moved = weight - size * gradient
             moved = floor if moved < floor else moved if moved < 1 else 1.0
             ahead = moved + momentum * (moved - before)

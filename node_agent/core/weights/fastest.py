@@ -18,7 +18,7 @@ import numpy as np
 from node_agent.core.arithmetic import exp, log, root
 from node_agent.core.rules import Place, Rules
 from node_agent.core.weights.metropolis import Metropolis
-from node_agent.core.weights.modes import Floats, Modes, check_modes
+from node_agent.core.weights.modes import Floats, Modes, read_modes
 from protocol.messages import Story
 
 _SURVEY, _BASELINE, _SEARCH, _TRIAL, _HANDOVER = range(5)
@@ -69,7 +69,7 @@ class Fastest(Metropolis):
 
     def check(self, share: bytes, link: int) -> None:
         if self.offers:
-            check_modes(share)
+            read_modes(share, 1)
 
     def improve(self, shares: tuple[bytes, ...]) -> None:
         self._flood_rounds += 1

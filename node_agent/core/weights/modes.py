@@ -27,9 +27,13 @@ _STEP: Final = 0.8
 _SIGNED_STEPS: Final = np.array([[_STEP], [-_STEP]])
 
 
-def check_modes(packed: bytes) -> None:
-    if len(packed) != MODES_BYTES or not np.abs(np.frombuffer(packed, "<f8")).max() <= _SIZE_MAX:
-        raise ProtocolError(f"offers: not {3 * PROBES} numbers within ±{_SIZE_MAX:g}")
+def read_modes(packed: bytes, senders: int) -> Floats:
+    """For each sender: its slow probes, its fast ones, and the highest slow ones that it has heard of."""
+    if len(packed) == senders * MODES_BYTES:
+        numbers = np.frombuffer(packed, "<f8")
+        if np.maximum.reduce(np.abs(numbers)) <= _SIZE_MAX:
+            return numbers.reshape(senders, 3, PROBES)
+    raise ProtocolError(f"offers: not {3 * PROBES} numbers within ±{_SIZE_MAX:g}")
 
 
 class Modes:
@@ -48,7 +52,8 @@ class Modes:
         """Even in [−½, ½). A hash is the same everywhere, which numpy does not promise of its generators."""
         self._draws += 1
         drawn = hashlib.shake_128(f"{self._source} {self._draws}".encode()).digest(4 * PROBES)
-        return np.frombuffer(drawn, "<i2").reshape(2, PROBES) / 2.0**16
+        noise: Floats = np.frombuffer(drawn, "<i2").reshape(2, PROBES) / 2.0**16
+        return noise
 
     def aim(self, gap: float) -> None:
         """From now on, keep the modes of eigenvalue ±(1 − gap)."""
@@ -69,7 +74,7 @@ class Modes:
 
     def take_in(self, shares: tuple[bytes, ...]) -> Floats:
         """For each link, its stretch by the slow and by the fast probes: Σ (xᵢ − xⱼ)²."""
-        heard = np.frombuffer(b"".join(shares), "<f8").reshape(len(shares), 3, PROBES)
+        heard = read_modes(b"".join(shares), len(shares))
         # Adding 0 settles the sign of a zero, which `maximum` leaves open.
         self._highest = np.maximum(self._highest, np.maximum.reduce(heard[:, 2])) + 0.0
         self._across = across = heard[:, :2] - self._probes

@@ -108,7 +108,10 @@ def _from_mapping(source: Mapping[Any, Any], network: Network) -> Entries:
         if not (isinstance(pair, tuple | frozenset) and len(pair) == 2 and isinstance(weight, numbers.Real)):
             raise InputError(f"{where} is {quoted(weight)}. Map each pair of nodes, (a, b), to a number.")
         a, b = (find(str(node), where) for node in pair)
-        return where, a, b, float(weight) if abs(weight) < 2**1023 else np.inf
+        try:
+            return where, a, b, float(weight)
+        except OverflowError:
+            return where, a, b, np.inf
 
     return _from_pairs(itertools.starmap(entry, source.items()), "weights")
 

@@ -37,6 +37,13 @@ def test_optimum_keeps_every_p_within_the_papers_bound():
             assert mu["fdla"] - 1e-4 <= mu[f"schatten-{p}"] <= 19 ** (1 / p) * mu["fdla"]
 
 
+@pytest.mark.slow
+def test_optimum_shows_the_nodes_at_infinite_p_beside_fdla(monkeypatch):
+    monkeypatch.setattr(optimum, "PROBABILITIES", (0.3,))
+    times = by_method(optimum.reproduce(Plan(graphs=1, graphs_on_nodes=1)).summary, "time_to_fdla")
+    assert times["fdla"] == 1 <= times["schatten-inf"] <= 1.05 < times["schatten-8"] < times["schatten-2"]
+
+
 def test_a_row_of_random_graphs_can_be_redrawn_and_checked():
     runs = random_graphs.reproduce(TINY).runs
     assert len(runs) == 10 * 6
