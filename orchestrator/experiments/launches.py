@@ -9,7 +9,7 @@ from orchestrator.experiments.document import Mistake, mistake_of, spelt
 from orchestrator.programs.source import names_function
 
 
-class Launch(BaseModel):
+class LaunchTable(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True)
 
     program: str
@@ -23,10 +23,10 @@ class Launch(BaseModel):
         return source if source.endswith(".py") else None
 
 
-LAUNCH_KEYS: Final = tuple(Launch.model_fields)
+LAUNCH_KEYS: Final = tuple(LaunchTable.model_fields)
 
 
-def read_launch(data: Mapping[str, Any]) -> Launch | None:
+def read_launch(data: Mapping[str, Any]) -> LaunchTable | None:
     given = {key: data[key] for key in LAUNCH_KEYS if key in data}
     if not given:
         return None
@@ -34,7 +34,7 @@ def read_launch(data: Mapping[str, Any]) -> Launch | None:
         key = next(iter(given))
         raise Mistake((key,), f'{key} is for a program. Add a line such as program = "mine.py:solve".')
     try:
-        launch = Launch(**given)
+        launch = LaunchTable(**given)
     except ValidationError as error:
         raise mistake_of(error.errors(), ()) from None
     if not names_function(launch.program):

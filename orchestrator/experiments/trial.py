@@ -11,7 +11,7 @@ from typing import Any
 from node_agent.terms import speaking
 from orchestrator import api
 from orchestrator.experiments import measures
-from orchestrator.experiments.launches import Launch
+from orchestrator.experiments.launches import LaunchTable
 from orchestrator.experiments.measures import Record
 from orchestrator.experiments.targets import Entry, aim_all
 from orchestrator.inputs.networks.network import Network
@@ -33,7 +33,7 @@ class Trial:
     settings: Settings
     """Without faults, which depend on the network."""
     faults: tuple[Entry, ...]
-    launch: Launch | None = None
+    launch: LaunchTable | None = None
     """The program to run in place of an average."""
 
     @property
@@ -66,7 +66,7 @@ class Sources:
         name = trial.settings.weights
         return trial.settings.model_copy(update={"weights": name and self.find(name)})
 
-    def program(self, launch: Launch) -> str:
+    def program(self, launch: LaunchTable) -> str:
         source, _, function = launch.program.rpartition(":")
         return f"{self.find(source)}:{function}"
 
@@ -90,7 +90,7 @@ def job_of(trial: Trial, sources: Sources) -> Job:
         return as_launch(job, trial.launch, sources) if trial.launch else job
 
 
-def as_launch(job: Job, launch: Launch, sources: Sources) -> Job:
+def as_launch(job: Job, launch: LaunchTable, sources: Sources) -> Job:
     return launching.with_program(job, read_program(sources.program(launch), launch.parameters))
 
 

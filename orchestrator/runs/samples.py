@@ -34,7 +34,7 @@ def thinning_notes(sampling: Sampling | None, rounds: int) -> list[str]:
     ]
 
 
-class _Table(defaultdict[int, NDArray[np.float64]]):
+class _SampleTable(defaultdict[int, NDArray[np.float64]]):
     """A row for each round."""
 
     def __init__(self, width: int) -> None:
@@ -49,7 +49,7 @@ class _Table(defaultdict[int, NDArray[np.float64]]):
 
 class Samples:
     def __init__(self, network: Network) -> None:
-        self._estimates, self._weights = _Table(network.size), _Table(len(network.links))
+        self._estimates, self._weights = _SampleTable(network.size), _SampleTable(len(network.links))
         self._columns = {(i, j): column for column, (i, j) in enumerate(network.links.tolist())}
 
     def take(self, node: int, report: Report) -> None:
