@@ -1,24 +1,27 @@
-"""A program's `average`: any value as one vector for the core, and the answer in the value's own form."""
+"""A program's `average` and `aggregate`: any value for the core, and the answer in the value's own form."""
 
 import dataclasses
+import math
+import numbers
 from typing import Any, Final
 
 import numpy as np
 
-from node_agent.core.arithmetic import Value
-from node_agent.core.rules import Keyring, Rules
+from node_agent.core.passes import Contribution, Value
 from node_agent.programs import tensors
-from node_agent.programs.calls import AVERAGE, Calls
-from node_agent.programs.cycles import Cycles
+from node_agent.programs.calls import Calls
+from node_agent.programs.cores import Cores
+from node_agent.programs.large import SMALL_NUMBERS_MAX, LargeAverages
 from node_agent.programs.letters import Letter
-from node_agent.programs.outline import DEPTH_MAX, outline_of
+from node_agent.programs.outline import DEPTH_MAX
 from node_agent.programs.rounds import CALLS, Rounds
 from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat, as_vector, build, from_vector
-from node_agent.standalone.result import CycleResult, cycle_result
+from node_agent.runtime.outcome import as_mean
+from node_agent.standalone.result import CycleResult
 
-# Only the last average can need redoing, but the next may have begun.
-_CORES_KEPT: Final = 2
+# The value in one piece, and the answer.
+_COPIES: Final = 2
 
 
 def flatten(value: Any) -> Flat:
@@ -48,62 +51,70 @@ def _holds_only_numbers(value: object, depth: int) -> bool:
 
 
 def as_core_value(flat: Flat) -> Value:
-    if not flat.outline.size:
-        raise ValueError("A value needs at least one number to be averaged.")
-    flat.require_finite()
+    require_numbers(flat)
     vector = as_vector(flat.outline, flat.segments)
     return float(vector[0]) if flat.outline.parts[0].kind == "number" else vector
 
 
+def require_numbers(flat: Flat) -> None:
+    if not flat.outline.size:
+        raise ValueError("A value needs at least one number to be averaged.")
+    flat.require_finite()
+
+
 def in_form_of(flat: Flat, result: CycleResult) -> CycleResult:
-    """The mean has the value's dtypes. The bounds stay float64, since rounded ones might not hold it."""
-    if result.mean is None or result.bounds is None:
+    """The answer has the value's dtypes. The bounds stay float64, since rounded ones might not hold it."""
+    if result.value is None or result.bounds is None:
         return result
-    outline = flat.outline
-    exact = outline_of(tuple(part._replace(dtype=part.dtype and "float64") for part in outline.parts))
-    low, high = (flat.alike(build(exact, from_vector(exact, np.ravel(each)))) for each in result.bounds)
-    mean = flat.rebuilt(from_vector(outline, np.ravel(result.mean)))
-    return dataclasses.replace(result, mean=mean, bounds=(low, high))
+    low, high = (flat.exact(from_vector(flat.outline, np.ravel(each))) for each in result.bounds)
+    value = flat.rebuilt(from_vector(flat.outline, np.ravel(result.value)))
+    return dataclasses.replace(result, value=value, mean=as_mean(result.statistic, value), bounds=(low, high))
 
 
-class Cores:
-    """The cores that work for one program. Every node makes a new one at the same call."""
+class Averages:
+    def __init__(self, seat: Seat, rounds: Rounds, calls: Calls, cores: Cores) -> None:
+        self._rounds, self._calls, self._cores, self._range = rounds, calls, cores, seat.rules.range
+        self._large = LargeAverages(seat, rounds, cores.agree)
 
-    def __init__(self, seat: Seat, rounds: Rounds, calls: Calls, keyring: Keyring | None) -> None:
-        self._seat, self._rounds, self._calls, self._keyring = seat, rounds, calls, keyring
-        self._kept: list[Cycles] = []
-        self._made = 0
-        self._spent = False
-        self.have_averaged = False
-        rounds.rescue = lambda: any(each.rescue() for each in self._kept)
+    def of(self, call: bytes, value: Any, weight: float, statistic: str) -> CycleResult:
+        """`call` says all that the nodes must agree on."""
+        if not (isinstance(weight, numbers.Real) and 0 <= weight < math.inf):
+            raise ValueError(f"A weight is a finite number from 0, not {weight!r:.60}.")
+        began = self._rounds.round
+        flat = self._open(call, None if value is None else flatten(value))
+        weight = float(weight) if value is not None and self._is_within_range(flat) else 0.0
+        if flat.outline.size <= SMALL_NUMBERS_MAX:
+            result = in_form_of(
+                flat, self._cores.agree(Contribution(as_core_value(flat), weight), statistic=statistic)
+            )
+        else:
+            # Only the core holds neighbours to a range.
+            streamed = self._large.streamed(flat, weight) if statistic == "mean" and not self._range else None
+            result = streamed or in_form_of(flat, self._large.in_pieces(flat, weight, statistic))
+        vars(result)["rounds"] = self._rounds.round - began
+        return result
 
-    def _new(self, rules: Rules) -> Cycles:
-        self._made += 1
-        self._kept.append(Cycles(self._seat, self._rounds, rules, self._made, self._keyring))
-        if len(self._kept) > _CORES_KEPT:
-            self._rounds.forget(self._kept.pop(0).lane)
-        return self._kept[-1]
+    def _open(self, call: bytes, flat: Flat | None) -> Flat:
+        """One round, in which the neighbours compare their calls. A relay takes on another's structure."""
+        rounds, calls = self._rounds, self._calls
+        if flat is None and (outline := calls.overhear()):
+            calls.afford(outline, _COPIES)
+            flat = Flat(
+                build(outline, (np.zeros(each.stop - each.start) for each in outline.segments)), real=True
+            )
+        if flat is not None:
+            calls.afford(flat.outline, _COPIES)
+            require_numbers(flat)
+        letters = rounds.converse(
+            CALLS, [(rounds.links, Letter(call, flat.outline.encoded if flat else b""))]
+        )
+        # Large values are added up as they come, so there dtypes must agree too.
+        exact = flat is not None and flat.outline.size > SMALL_NUMBERS_MAX
+        calls.outlines(call, letters, flat.outline if flat else None, exact)
+        return flat or Flat(0.0)
 
-    def _rules(self, **changes: Any) -> Rules:
-        return self._seat.rules.model_copy(update={"max_rounds": None, **changes})
-
-    def choose_weights(self) -> None:
-        cycles = self._new(self._rules(width=0, cycles=0, accelerate=False))
-
-        def adopt() -> None:
-            self._rounds.weights = dict(zip(cycles.core.links, cycles.core.weights, strict=False))
-
-        cycles.on_rest = adopt
-        cycles.do(0.0)
-
-    def average(self, flat: Flat, value: Value) -> CycleResult:
-        rounds, began = self._rounds, self._rounds.round
-        letters = rounds.converse(CALLS, [(rounds.links, Letter(AVERAGE, flat.outline.encoded))])
-        self._calls.outlines(AVERAGE, letters, flat.outline)
-        rules = self._rules(width=np.size(value) if np.ndim(value) else 0, cycles=None)
-        serving = self._kept and self._kept[-1].core.rules == rules and not self._spent
-        cycles = self._kept[-1] if serving else self._new(rules)
-        self.have_averaged = True
-        answer = cycles.do(value)
-        self._spent = answer.status != "converged"
-        return cycle_result(self._seat.names, cycles.core, answer, cycles.core.liars, rounds.round - began)
+    def _is_within_range(self, flat: Flat) -> bool:
+        if self._range is None:
+            return True
+        vector = as_vector(flat.outline, flat.segments)
+        return bool(self._range[0] <= vector.min() and vector.max() <= self._range[1])

@@ -1,5 +1,7 @@
 """One call of a program on the links: its values go out, and the neighbours' are checked against it."""
 
+import contextlib
+import re
 from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
@@ -16,8 +18,7 @@ from protocol.errors import ProtocolError
 EXCHANGE: Final = b"exchange"
 EXCHANGE_EACH: Final = b"exchange_each"
 MIX: Final = b"mix"
-AVERAGE: Final = b"average"
-SUBJECTS: Final = (EXCHANGE, EXCHANGE_EACH, MIX, AVERAGE)
+_CALL: Final = re.compile(rb"exchange|exchange_each|mix|(average|aggregate)(\([-+.:=\w]{1,60}\))?")
 
 # Reading the limits of memory takes longer than a round with a small value.
 _CHECKED_BYTES_LEAST: Final = 2**26
@@ -39,17 +40,25 @@ class Calls:
         self.honest = self._forger is None
         self._afforded = _CHECKED_BYTES_LEAST
 
-    def afford(self, flat: Flat, copies: int) -> None:
+    def afford(self, outline: Outline, copies: int) -> None:
         """Refuse a value before anything is allocated for it, unless so many copies of it fit."""
-        if (needed := copies * flat.outline.nbytes) > self._afforded:
+        if (needed := copies * outline.nbytes) > self._afforded:
             if needed > (free := available_bytes()):
                 raise ValueError(
-                    f"A value of {flat.outline.size:,} numbers needs {needed / 2**30:.1f} GiB of memory at"
+                    f"A value of {outline.size:,} numbers needs {needed / 2**30:.1f} GiB of memory at"
                     f" node {self._name!r}, and {free / 2**30:.1f} GiB are free. Send it in pieces."
                 )
             self._afforded = needed
         # A neighbour's numbers may be float64 where this node's are not.
-        self._rounds.bytes_max = max(self._rounds.bytes_max, 8 * flat.outline.size)
+        self._rounds.bytes_max = max(self._rounds.bytes_max, 8 * outline.size)
+
+    def overhear(self) -> Outline | None:
+        """The structure that others bring to this call, if any does. This node's own call waits meanwhile."""
+        for letter in self._rounds.overhear():
+            with contextlib.suppress(ProtocolError):
+                if (outline := decode_outline(letter.outline)).size:
+                    return outline
+        return None
 
     def send(self, subject: bytes, values: Sequence[tuple[Sequence[int], Flat]]) -> dict[int, Letter]:
         """One round. `values` has the recipients of each; all other neighbours get only the subject."""
@@ -67,12 +76,12 @@ class Calls:
         return self._rounds.converse(CALLS, mailing)
 
     def outlines(
-        self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None
+        self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None, dtypes: bool = False
     ) -> dict[int, Outline]:
         """Of the letters that have one. A program's mistake raises; what no program sends loses its link."""
         found, call = {}, subject.decode()
         for neighbour, letter in letters.items():
-            if letter.subject != subject and letter.subject in SUBJECTS:
+            if letter.subject != subject and _CALL.fullmatch(letter.subject):
                 raise CallError(
                     f"In round {self._rounds.round}, node {self._name!r} called {call} and its"
                     f" neighbour {self._names[neighbour]!r} called {letter.subject.decode()}. All nodes must"
@@ -85,7 +94,7 @@ class Calls:
                     found[neighbour] = decode_outline(letter.outline)
             except ProtocolError as error:
                 self._rounds.accuse(neighbour, "malformed", f"a call of {call}", str(error))
-            if own and neighbour in found and (difference := own.difference(found[neighbour])):
+            if own and neighbour in found and (difference := own.difference(found[neighbour], dtypes)):
                 where, mine, theirs = difference
                 raise ShapeError(
                     f"In round {self._rounds.round}, node {self._name!r} called {call} with {mine} as"

@@ -1,6 +1,7 @@
 """How a fault's Behaviour alters a value that a program sends."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from random import Random
 from typing import NoReturn
 
@@ -8,12 +9,11 @@ import numpy as np
 
 from node_agent.core.arithmetic import Value
 from node_agent.faults.saboteur import BehaviourError
-from node_agent.faults.timetable import Planned
 from node_agent.programs.letters import Letter, Mailing
-from node_agent.programs.outline import ALIGNMENT, CHUNK_NUMBERS, Numbers, Outline
-from node_agent.programs.precision import narrow
+from node_agent.programs.outline import ALIGNMENT, CHUNK_NUMBERS, Numbers
+from node_agent.programs.precision import narrow, widen
 from node_agent.programs.rounds import Rounds
-from node_agent.programs.values import Chunks, Flat, as_vector, from_vector
+from node_agent.programs.values import Chunks, Flat, as_vector
 
 
 class ValueDraft:
@@ -49,69 +49,75 @@ class ValueDraft:
 
 
 class Forger:
-    """Writes the letters of a node that has lies planned."""
+    """Alters what a node sends, as its planned lies have it."""
 
     def __init__(self, rounds: Rounds) -> None:
         self._rounds = rounds
         self._before: Value | None = None
 
     def forge(self, subject: bytes, values: Iterable[tuple[Sequence[int], Flat]]) -> Mailing:
-        rounds, round_ = self._rounds, self._rounds.round + 1
-        faults = [fault for fault in rounds.timetable.active(round_) if fault.behaviour]
-        apart = any(fault.behaviour and fault.behaviour.per_neighbour for fault in faults)
-        mailing, before = [], self._before
+        """The letters of the next round."""
+        rounds, mailing, before = self._rounds, [], self._before
         for everyone, flat in values:
+            dtypes = [segment.dtype for segment in flat.outline.segments]
             vector = as_vector(flat.outline, flat.segments)
             honest = self._before = float(vector[0]) if flat.outline.parts[0].kind == "number" else vector
             if before is None or np.shape(before) != np.shape(honest):
                 before = honest
-            for recipients in [[each] for each in everyone] if apart else [list(everyone)]:
+            apart = rounds.timetable.per_neighbour
+            for recipients in filter(None, [[each] for each in everyone] if apart else [list(everyone)]):
                 recipient = recipients[0] if apart else None
-                draft = ValueDraft(round_, rounds.links, recipient, _copied(honest), _copied(before))
-                chunks = self._altered(draft, faults, flat) if recipients else None
+                draft = ValueDraft(rounds.round + 1, rounds.links, recipient, copy(honest), copy(before))
+                segments = _segments(draft, flat.segments, dtypes) if self._alter(draft) else flat.segments
                 if draft.withheld:
                     for neighbour in recipients:
                         rounds.withhold(neighbour)
-                else:
-                    chunks = chunks or Chunks(flat.outline, flat.segments)
-                    mailing.append((recipients, Letter(subject, flat.outline.encoded, chunks)))
+                    continue
+                chunks = _ill_fitting(draft) if segments is None else Chunks(flat.outline, segments)
+                mailing.append((recipients, Letter(subject, flat.outline.encoded, chunks)))
         return mailing
 
-    def _altered(self, draft: ValueDraft, faults: Sequence[Planned], flat: Flat) -> Sequence[bytes] | None:
-        """None if no lie changed anything."""
-        timetable, chunks = self._rounds.timetable, None
-        for fault in faults:
-            assert fault.behaviour is not None
-            honest = _as_sent(draft)
-            draft.random = timetable.dice(fault, draft.round, "what")
+    def alter_chunk(self, segments: list[Numbers], dtypes: Sequence[str]) -> list[Numbers] | None:
+        """Of a large value that streams through this node in this round. None for bytes that do not fit."""
+        honest = np.concatenate([*map(widen, segments, dtypes)], dtype=np.float64)
+        draft = ValueDraft(self._rounds.round, self._rounds.links, None, honest.copy(), honest)
+        return _segments(draft, segments, dtypes) if self._alter(draft) else segments
+
+    def _alter(self, draft: ValueDraft) -> bool:
+        """Whether any lie has changed the draft."""
+        timetable, changed = self._rounds.timetable, False
+        for fault in timetable.active(draft.round):
+            if fault.behaviour is None:
+                continue
+            honest, draft.random = _as_sent(draft), timetable.dice(fault, draft.round, "what")
             try:
                 with np.errstate(all="ignore"):
                     fault.behaviour.alter(draft)  # type: ignore[arg-type]
-                    if honest != _as_sent(draft):
-                        timetable.fire(fault, draft.round)
-                        chunks = _chunks(draft, flat.outline)
+                lied = honest != _as_sent(draft)
             except Exception as error:
                 raise BehaviourError(
                     f"the behaviour {fault.kind} raised {error!r} in round {draft.round}"
                 ) from error
-        return chunks
-
-
-def _copied(value: Value) -> Value:
-    return value if isinstance(value, float) else value.copy()
+            if lied:
+                changed = True
+                timetable.fire(fault, draft.round)
+        return changed
 
 
 def _as_sent(draft: ValueDraft) -> tuple[bytes, bytes | None, bool]:
-    return np.asarray(draft.estimate, np.float64).tobytes(), draft.raw, draft.withheld
+    raw = None if draft.raw is None else bytes(draft.raw)
+    return np.asarray(draft.estimate, np.float64).tobytes(), raw, draft.withheld
 
 
-def _chunks(draft: ValueDraft, outline: Outline) -> Sequence[bytes]:
-    if draft.raw is not None:
-        return [bytes(draft.raw)[: ALIGNMENT * CHUNK_NUMBERS]]
-    numbers: Numbers = np.asarray(draft.estimate, np.float64)
-    if numbers.ndim and numbers.size != outline.size:
-        # No value has this length, since each is padded.
-        return [bytes(ALIGNMENT + 1)]
-    pieces = from_vector(outline, np.broadcast_to(numbers.reshape(-1), outline.size))
-    stored = [narrow(each.copy(), at.dtype) for each, at in zip(pieces, outline.segments, strict=True)]
-    return Chunks(outline, stored)
+def _segments(draft: ValueDraft, honest: Sequence[Numbers], dtypes: Sequence[str]) -> list[Numbers] | None:
+    """The draft's numbers in the form of the honest ones, unless they do not fit it."""
+    numbers, ends = np.asarray(draft.estimate, np.float64), np.cumsum([0, *map(len, honest)])
+    if draft.withheld or draft.raw is not None or (numbers.ndim and numbers.size != ends[-1]):
+        return None
+    pieces = np.split(np.broadcast_to(numbers.reshape(-1), ends[-1]).copy(), ends[1:-1])
+    return [*map(narrow, pieces, dtypes)]
+
+
+def _ill_fitting(draft: ValueDraft) -> list[bytes]:
+    # No value has the second length, since each is padded.
+    return [bytes(ALIGNMENT + 1) if draft.raw is None else bytes(draft.raw)[: ALIGNMENT * CHUNK_NUMBERS]]

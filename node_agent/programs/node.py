@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import operator
 import struct
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -10,9 +11,10 @@ from typing import Any, Final, TypeVar
 
 import numpy as np
 
-from node_agent.core.rules import Keyring
-from node_agent.programs import averages
+from node_agent.core.rules import Keyring, spelt_statistic
+from node_agent.programs.averages import Averages
 from node_agent.programs.calls import EXCHANGE, EXCHANGE_EACH, MIX, Calls, Heard
+from node_agent.programs.cores import Cores
 from node_agent.programs.letters import Letter
 from node_agent.programs.mixing import MixingRule, linear, mixing_rule
 from node_agent.programs.port import Port
@@ -103,7 +105,8 @@ class BlockingNode(NodeView):
     ) -> None:
         super().__init__(seat, Rounds(seat, port, tell))
         self._calls = Calls(seat, self._rounds)
-        self._cores = averages.Cores(seat, self._rounds, self._calls, keyring)
+        self._cores = Cores(seat, self._rounds, keyring)
+        self._averages = Averages(seat, self._rounds, self._calls, self._cores)
 
     def exchange(self, value: Any) -> dict[str, Any]:
         """One round: send `value` to all neighbours, and return what each of them sent."""
@@ -166,18 +169,24 @@ class BlockingNode(NodeView):
             link_weights = [weights.get(each, 0.0) for each in others]
             return flat.rebuilt(step(_widened(own, own), list(others.values()), link_weights))
 
-    def average(self, value: Any) -> CycleResult:
-        """Returns when every node has given a value, and their mean is certified."""
+    def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
+        """Returns when every node has called, and the mean is certified. A node that gives None relays.
+
+        Nodes that give a `step` must give the same.
+        """
         self._weights("average")
-        flat = averages.flatten(value)
-        self._calls.afford(flat, 4 * (len(self._rounds.links) + 2))
-        numbers = averages.as_core_value(flat)
-        result = self._cores.average(flat, numbers)
-        return averages.in_form_of(flat, result)
+        call = "average" if step is None else f"average(step={operator.index(step)})"
+        return self._averages.of(call.encode(), value, weight, "mean")
+
+    def aggregate(self, value: Any, statistic: str) -> CycleResult:
+        """`average` for any statistic: "sum", "min", "max", "median" or "trimmed-mean:F", of each number."""
+        self._weights("aggregate")
+        statistic = spelt_statistic(str(statistic))
+        return self._averages.of(f"aggregate({statistic})".encode(), value, 1, statistic)
 
     def _outgoing(self, value: Any, real: bool = False) -> Flat:
         flat = Flat(value, real)
-        self._calls.afford(flat, len(self._rounds.links) + 1)
+        self._calls.afford(flat.outline, len(self._rounds.links) + 1)
         return flat
 
     def begin(self) -> None:
@@ -215,8 +224,11 @@ class AsyncNode(NodeView):
     async def mix(self, value: Any, rule: str = "linear") -> Any:
         return await self._call(self._node.mix, value, rule)
 
-    async def average(self, value: Any) -> CycleResult:
-        return await self._call(self._node.average, value)
+    async def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
+        return await self._call(self._node.average, value, weight, step)
+
+    async def aggregate(self, value: Any, statistic: str) -> CycleResult:
+        return await self._call(self._node.aggregate, value, statistic)
 
     def finish(self) -> None:
         """Wait for the calls that are under way."""

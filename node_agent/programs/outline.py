@@ -1,7 +1,7 @@
 """A value's structure without its numbers: what neighbours compare, and how the numbers are cut up."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any, Final, Literal, NamedTuple
 
@@ -103,14 +103,21 @@ class Outline:
             offset += _padded_bytes(segment)
         return found
 
-    def difference(self, other: "Outline") -> tuple[str, str, str] | None:
-        """The first place where the two differ in more than dtypes, and what each has there."""
+    def with_dtypes(self, instead: Callable[[str], str]) -> "Outline":
+        return outline_of(
+            tuple(part._replace(dtype=part.dtype and instead(part.dtype)) for part in self.parts)
+        )
+
+    def difference(self, other: "Outline", dtypes: bool = False) -> tuple[str, str, str] | None:
+        """The first place where the two differ, and what each has there. dtypes count only if asked."""
         if other is self:
             return None
         for path in (*self.by_path, *other.by_path):
             mine, theirs = self.by_path.get(path), other.by_path.get(path)
             if _form(mine) != _form(theirs):
                 return name_of(path), _described(mine), _described(theirs)
+            if dtypes and mine and theirs and mine.dtype != theirs.dtype:
+                return name_of(path), mine.dtype, theirs.dtype
         return None
 
 

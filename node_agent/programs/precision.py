@@ -15,7 +15,7 @@ def widen(numbers: Numbers, dtype: str, like: str | None = None) -> Numbers:
     """In float32 if the dtype `like` (by default their own) is a float no longer than that, else float64."""
     if dtype == "bfloat16":
         numbers = (numbers.astype(np.uint32) << 16).view(np.float32)
-    wide = np.float32 if (like or dtype) in _SINGLE else np.float64
+    wide = STORAGE[working_dtype(like or dtype)]
     if numbers.dtype == wide:
         return numbers
     with np.errstate(over="ignore"):
@@ -44,7 +44,30 @@ def _limited(numbers: Numbers, highest: float) -> Numbers:
     return np.where(np.isinf(numbers), numbers, np.clip(numbers, -highest, highest))
 
 
-def are_finite(numbers: Numbers, dtype: str) -> bool:
+def working_dtype(dtype: str) -> str:
+    return "float32" if dtype in _SINGLE else "float64"
+
+
+def rounding_error(magnitude: float, dtype: str) -> float:
+    """The most that `narrow` moves a number of up to this magnitude."""
     if dtype == "bfloat16":
-        return bool(((numbers & 0x7F80) != 0x7F80).all())
+        return magnitude * 2**-8 + 2**-133
+    if STORAGE[dtype].kind != "f":
+        return 0.5
+    limits = np.finfo(dtype)
+    return magnitude * float(limits.eps) / 2 + float(limits.smallest_subnormal)
+
+
+def peak(numbers: Numbers, dtype: str) -> float:
+    """The largest magnitude, or NaN if any is."""
+    if dtype in ("float16", "bfloat16"):
+        # numpy is slow on halves. Without their sign, their bits are in the order of their magnitudes.
+        highest = (numbers.view(np.uint16) & 0x7FFF).max(keepdims=True)
+        return float(widen(highest.view(numbers.dtype), dtype)[0])
+    return max(float(numbers.max()), -float(numbers.min()))
+
+
+def are_finite(numbers: Numbers, dtype: str) -> bool:
+    if numbers.itemsize == 2:
+        return math.isfinite(peak(numbers, dtype))
     return numbers.dtype.kind != "f" or bool(np.isfinite(numbers).all())

@@ -16,6 +16,7 @@ from node_agent.core.events import SILENT, Detection, Event
 from node_agent.faults.timetable import Timetable
 from node_agent.programs import letters
 from node_agent.programs.letters import Letter, Mailing
+from node_agent.programs.outline import Chunk
 from node_agent.programs.port import Port
 from node_agent.programs.records import Notebook
 from node_agent.programs.seat import Ending, News, Seat
@@ -26,6 +27,7 @@ CORE_MARK: Final = b"#"
 """Begins the subject of a core's letters, which is also their lane."""
 DONE: Final = Letter(b"done")
 """The sender's program has ended. It stays only for as long as neighbours that are done too may need it."""
+STREAM: Final = b"stream"
 LETTER_BYTES_LEAST: Final = 2**24
 """What a neighbour may always send. Past this, only as much as the node's own values warrant."""
 
@@ -85,6 +87,32 @@ class Rounds:
             self.drop([each for each, letter in found.items() if letter.subject == DONE.subject])
         return {each: found[each] for each in self.links}
 
+    def open_stream(self, mailing: Mailing) -> dict[int, Letter]:
+        """One round, after which bare frames may follow on each link that has brought a STREAM letter too."""
+        arrived = self._swap(mailing)
+        self._keep(arrived)
+        return {each: letter for each, letter in arrived.items() if letter.subject == STREAM}
+
+    def send_frame(self, neighbours: Collection[int], frame: Chunk) -> None:
+        if neighbours:
+            self._port.send(neighbours, bytes(frame))
+
+    def receive_frames(self, neighbours: Collection[int]) -> dict[int, Chunk]:
+        frames = self._port.receive(neighbours) if neighbours else {}
+        for neighbour in neighbours:
+            if neighbour not in frames:
+                self._lose(neighbour)
+        return {each: frames[each] for each in neighbours if each in frames}
+
+    def overhear(self) -> list[Letter]:
+        """The neighbours' next calls, once one has come, or else none. This node says nothing meanwhile."""
+        for _ in self._seat.names:
+            if found := [letter for each in self.links if (letter := self.waiting(CALLS, each))]:
+                return found
+            if not self.rescue():
+                self._keep(self._swap([(self.links, _EMPTY)]))
+        return []
+
     def waiting(self, lane: bytes, neighbour: int) -> Letter | None:
         """The next letter that was kept for later."""
         queue = self._kept.get(lane, {}).get(neighbour)
@@ -114,8 +142,7 @@ class Rounds:
         for neighbour in links:
             letter = arrived.get(neighbour)
             if letter is None:
-                self._detect(neighbour, SILENT, "a message", "nothing")
-                self._unlink(neighbour)
+                self._lose(neighbour)
             elif letter.subject == _DROPPED.subject:
                 del arrived[neighbour]
                 self._unlink(neighbour)
@@ -144,6 +171,10 @@ class Rounds:
     def withhold(self, neighbour: int) -> None:
         """Fall silent on a link, as a liar may."""
         self._suffer("cut", neighbour)
+        self._unlink(neighbour)
+
+    def _lose(self, neighbour: int) -> None:
+        self._detect(neighbour, SILENT, "a message", "nothing")
         self._unlink(neighbour)
 
     def accuse(self, neighbour: int, check: str, expected: str, received: str) -> None:
@@ -198,4 +229,4 @@ class Rounds:
 
 def _lane_of(letter: Letter) -> bytes | None:
     subject = letter.subject
-    return subject if subject[:1] == CORE_MARK else CALLS if subject else None
+    return subject if subject[:1] == CORE_MARK else None if subject in (_EMPTY.subject, STREAM) else CALLS

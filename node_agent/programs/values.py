@@ -1,8 +1,10 @@
 """Numbers, arrays, tensors and nestings of them: taken apart for sending, and put together again."""
 
 import copy
+import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -22,7 +24,7 @@ from node_agent.programs.outline import (
     name_of,
     outline_of,
 )
-from node_agent.programs.precision import are_finite, narrow, widen
+from node_agent.programs.precision import narrow, peak, widen
 
 
 class Flat:
@@ -59,6 +61,8 @@ class Flat:
 
     def _leaf(self, value: Any, key: Key, path: Path) -> Part:
         if isinstance(value, float) or (self._real and isinstance(value, int | np.integer | np.bool_)):
+            if isinstance(value, int) and abs(value) > sys.float_info.max:
+                raise ValueError(f"{name_of(path)} is a whole number that no float can hold.")
             part = Part(key, "number", "float64", ())
         elif isinstance(value, int):
             if not -(2**63) <= value < 2**63:
@@ -90,9 +94,14 @@ class Flat:
             self._segments = [lines[each.leaf][each.start : each.stop] for each in self.outline.segments]
         return self._segments
 
+    @cached_property
+    def peaks(self) -> list[float]:
+        """Each segment's largest magnitude."""
+        return [peak(each, at.dtype) for each, at in zip(self.segments, self.outline.segments, strict=True)]
+
     def require_finite(self) -> None:
-        for segment, numbers in zip(self.outline.segments, self.segments, strict=True):
-            if not are_finite(numbers, segment.dtype):
+        for segment, highest in zip(self.outline.segments, self.peaks, strict=True):
+            if not math.isfinite(highest):
                 raise ValueError(not_finite(self.outline.leaf_paths[segment.leaf]))
 
     def rebuilt(self, segments: Iterable[Numbers]) -> Any:
@@ -100,6 +109,10 @@ class Flat:
         outline = self.outline
         stored = (narrow(each, at.dtype) for each, at in zip(segments, outline.segments, strict=True))
         return self.alike(build(outline, stored))
+
+    def exact(self, segments: Iterable[Numbers]) -> Any:
+        """The same in float64."""
+        return self.alike(build(self.outline.with_dtypes(lambda _: "float64"), segments))
 
     def alike(self, plain: Any) -> Any:
         """`plain`, a value of this structure, with this one's classes, order of keys and devices."""

@@ -15,6 +15,7 @@ import numpy as np
 from node_agent.conduct import Conduct
 from node_agent.core.node import Node
 from node_agent.programs import averages
+from node_agent.programs.large import SMALL_NUMBERS_MAX
 from node_agent.programs.node import AsyncNode, BlockingNode
 from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat
@@ -23,6 +24,12 @@ from node_agent.standalone.agent import Request
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.result import CycleResult
 from node_agent.standalone.thread import AgentThread
+
+
+def _is_model(value: Any) -> bool:
+    """A large tensor or nesting is streamed, as in a launch. A bare array stays with the eras."""
+    outline = averages.flatten(value).outline
+    return outline.size > SMALL_NUMBERS_MAX and outline.parts[0].kind != "array"
 
 
 class BlockingConnection(BlockingNode):
@@ -58,12 +65,12 @@ class BlockingConnection(BlockingNode):
         away = {self.nodes[each] for each in self._thread.away()}
         return tuple(each for each in super().neighbours if each not in away)
 
-    def average(self, value: Any, timeout: float | None = None) -> CycleResult:
+    def average(self, value: Any, timeout: float | None = None) -> CycleResult:  # type: ignore[override]
         """Do one cycle: returns when every node has given a value, and their mean is certified.
 
         After `timeout` seconds it raises TimeoutError. The value still counts for its cycle.
         """
-        return self._submit(value).result(timeout)
+        return super().average(value) if _is_model(value) else self._submit(value).result(timeout)
 
     def _submit(self, value: Any) -> Future[CycleResult]:
         flat = averages.flatten(value)
@@ -115,11 +122,13 @@ class Connection(AsyncNode):
     def neighbours(self) -> tuple[str, ...]:
         return self._node.neighbours
 
-    async def average(self, value: Any) -> CycleResult:
+    async def average(self, value: Any) -> CycleResult:  # type: ignore[override]
         """Do one cycle: returns when every node has given a value, and their mean is certified.
 
         A call that is cancelled still counts as this node's value for its cycle.
         """
+        if _is_model(value):
+            return await self._call(self._node.average, value)
         return await asyncio.wrap_future(self._node._submit(value))
 
     def _weights(self, wanted: str) -> dict[int, float]:

@@ -46,4 +46,5 @@ def cycle_result(
         rounds=rounds,
         excluded=excluded,
         nodes=count,
+        count=answer.counted,
     )

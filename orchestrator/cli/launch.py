@@ -28,7 +28,9 @@ class _Printed(Observer):
         self._console.print(terminal.text(f"{node} | ", "dim") + terminal.text(line.expandtabs()))
 
 
-@with_settings(name for name in Settings.model_fields if name not in ("cycles", "barrier"))
+@with_settings(
+    name for name in Settings.model_fields if name not in ("cycles", "barrier", "statistic", "weigh_by")
+)
 def launch(
     context: typer.Context,
     graph: GraphArgument,

@@ -66,6 +66,11 @@ def with_program(job: Job, read: Program, starts: Any = None) -> ProgramJob:
         )
     if job.settings.barrier == "global":
         raise InputError("A program waits only for its neighbours. Leave out --barrier global.")
+    if job.settings.statistic != "mean" or job.settings.weigh_by is not None:
+        raise InputError(
+            "A program says itself what to compute, by `node.aggregate` and `node.average(value, weight)`."
+            " Leave out --statistic and --weigh-by."
+        )
     if len(job.values) > 1:
         raise InputError("A program has one starting value for each node, and no cycles. Give one set.")
     fields = {each.name: getattr(job, each.name) for each in dataclasses.fields(job)}

@@ -4,7 +4,6 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.optimize
-import scipy.special
 
 import schatten
 from schatten import algorithms
@@ -81,7 +80,7 @@ def test_logistic_regression_reaches_the_central_optimum():
     rows = (features - features.mean(0)) / features.std(0) * (2 * labels - 1)[:, None]
 
     def gradient(share, x, nodes):
-        return -share.T @ scipy.special.expit(-share @ x) / 569 + 0.1 * x / nodes
+        return -share.T @ ((1 - np.tanh(share @ x / 2)) / 2) / 569 + 0.1 * x / nodes
 
     def program(node):
         return algorithms.gradient_tracking(

@@ -120,6 +120,24 @@ def test_average_keeps_a_nesting_and_gives_float64_for_the_released_kinds():
     assert nested.bounds[0]["t"][0] <= 1.5 <= nested.bounds[1]["t"][0]
 
 
+def test_average_takes_weights_and_relays_and_aggregate_any_statistic():
+    def program(node):
+        x = int(node.name)
+        relayed = node.average({"a": np.float32([x, 1])} if x < 2 else None, step=7)
+        results = (
+            node.average(x, weight=x),
+            relayed,
+            node.average(None),
+            node.aggregate((x, -(x**2)), "median"),
+        )
+        return [(each.value, each.count) for each in results], results[-1].mean
+
+    (weighted, relayed, nothing, median), mean = simulate("path:5", program).returns["4"]
+    assert weighted == (pytest.approx(3, abs=1e-5), 4)
+    assert relayed[0]["a"].dtype == np.float32 and relayed == ({"a": pytest.approx([0.5, 1], abs=1e-5)}, 2)
+    assert (nothing, median, mean) == ((None, 0), (pytest.approx((2, -4), abs=1e-4), 5), None)
+
+
 def test_a_directed_network_keeps_its_directions():
     def program(node):
         return node.in_neighbours, node.out_neighbours, node.exchange(int(node.name))

@@ -64,6 +64,8 @@ def test_a_failing_node_is_named_with_its_traceback(engine, mistake, words):
         (lambda node: node.mix(0, "median"), "no rule 'median'"),
         (lambda node: node.exchange_each({"7": 0}), "no link to '7'"),
         (lambda node: node.exchange_each([0]), "takes a dict"),
+        (lambda node: node.average(0, weight=-1), "A weight is a finite number from 0"),
+        (lambda node: node.aggregate(0, "mode"), "the statistic is mean"),
         (lambda node: node.average({}), "at least one number"),
     ],
 )
@@ -111,6 +113,11 @@ def test_a_node_that_returns_early_is_gone_without_a_timeout():
     assert schatten.launch("path:2", program, timeout=3600).returns == {"0": [["1"]], "1": [["0"], [], []]}
 
 
+def test_steps_that_differ_are_not_averaged():
+    (failure,) = failures(lambda node: node.average(0, step=int(node.name)), "simulator").values()
+    assert "called average(step=0)" in failure and "called average(step=1)" in failure
+
+
 def test_max_rounds_ends_a_program_that_would_not():
     found = failures(at_node_1(lambda node: None), "simulator", max_rounds=50)
     assert "used up its 50 rounds" in found["0"]
@@ -150,6 +157,7 @@ def yielding(node):
         (dividing, {"parameters": {"step": 1}}, "unexpected keyword argument 'step'"),
         (yielding, {}, "would never run"),
         (dividing, {"barrier": "global"}, "only for its neighbours"),
+        (dividing, {"statistic": "median"}, "node.aggregate"),
         (dividing, {"cycles": 2}, "no cycles"),
         (dividing, {"values": {"0": {"a": 1}}}, "nothing for the nodes '1'"),
         (dividing, {"values": [{"a": threading.Lock()}] * 2}, "starting value cannot be sent"),
