@@ -1,13 +1,15 @@
-"""Where the supervisors start."""
+"""Where the supervisors start. Each launcher is one file, and one line here."""
 
 from typing import Final
 
-from orchestrator.launchers import join, local, ray, ssh
+from node_agent.core.registry import load
 from orchestrator.launchers.launcher import Launcher
 
-LAUNCHERS: Final[dict[str, type[Launcher]]] = {
-    "local": local.Local,
-    "join": join.Join,
-    "ssh": ssh.Ssh,
-    "ray": ray.Ray,
-}
+LAUNCHERS: Final[dict[str, type[Launcher]]] = load(
+    {
+        "local": "orchestrator.launchers.local.Local",
+        "join": "orchestrator.launchers.join.Join",
+        "ssh": "orchestrator.launchers.ssh.Ssh",
+        "ray": "orchestrator.launchers.ray.Ray",
+    }
+)

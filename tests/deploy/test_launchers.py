@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import schatten
 from orchestrator import run
 from tests.deploy.expecting import assert_groups, assert_same
 from tests.deploy.processes import SCHATTEN
@@ -15,6 +16,33 @@ def assert_spread(command):
     """Each host took a third, at the one address of its three that the others can reach."""
     shares = re.findall(r"(\d+) on (\w+) \(([\d.]+)\)", command.err)
     assert shares == [("20", "alpha", "10.71.0.1"), ("21", "beta", "10.71.0.2"), ("21", "gamma", "10.71.0.3")]
+
+
+PROGRAM = """
+import schatten
+
+def program(node):
+    x = node.value
+    for _ in range(9):
+        x = node.mix(x)
+    node.record(x=x, mean=node.average(x).mean)
+    print("done")
+
+if __name__ == "__main__":
+    program(schatten.connect_blocking())
+"""
+
+
+def assert_programs_run(lab, start):
+    """`start` begins a launch with these arguments, to which it adds a launcher."""
+    (path := lab.folder / "mine.py").write_text(PROGRAM)
+    simulated = schatten.launch("ring:3", f"{path}:program", engine="simulator", faults="bias:1@3").to_json()
+    for program in (["mine.py:program"], ["python", "mine.py"]):
+        command = start(["launch", "ring:3", "--json", "--fault", "bias:1@3"], ["--", *program])
+        assert command.result()["records"] == simulated["records"] != {}
+        assert "Links that cross hosts: 3 of 3" in command.err
+        assert all(f"{node} | done" in command.err for node in "012")
+    lab.assert_no_node_is_left()
 
 
 def over_ssh(lab, config, *arguments, hosts="alpha,beta,gamma", options=""):
@@ -36,6 +64,20 @@ def test_ssh_equals_the_simulator(lab, ssh_config, dolphins, simulated):
     assert_same(command.result(), simulated)
     assert_spread(command)
     lab.assert_no_node_is_left()
+
+
+def test_programs_run_on_joined_hosts(lab):
+    def start(before, after):
+        for host in lab.hosts:
+            host.start(SCHATTEN, "host", "run.invite")
+        return lab.hub.start(SCHATTEN, *before, "--launcher=join", "--hosts=3", "--invite=run.invite", *after)
+
+    assert_programs_run(lab, start)
+
+
+def test_programs_run_over_ssh(lab, ssh_config):
+    launcher = "--launcher", "ssh", "--hosts", "alpha,beta,gamma", "--ssh-options", f"-F {ssh_config}"
+    assert_programs_run(lab, lambda before, after: lab.hub.start(SCHATTEN, *before, *launcher, *after))
 
 
 def test_ssh_errors_name_host_and_cause_and_nothing_prompts(lab, ssh_config):
@@ -92,6 +134,9 @@ def test_ray_equals_the_simulator(lab, require, dolphins):
     assert_spread(command)
     assert "Zap is excluded" in command.err
     lab.assert_no_node_is_left()
+    assert_programs_run(
+        lab, lambda before, after: lab.alpha.start(SCHATTEN, *before, *launcher, *after, **quiet)
+    )
     absent = lab.alpha.start(
         SCHATTEN, "run", "ring:4", "--launcher", "ray", "--ray-address", "beta:6379", **quiet
     )

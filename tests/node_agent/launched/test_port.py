@@ -33,6 +33,7 @@ def test_a_program_that_computes_in_c_is_waited_for_and_named():
     result = schatten.launch("path:4", holding_the_lock, timeout=TIMEOUT_S, observers=[awaited])
     assert (result.status, result.excluded) == ("finished", [])
     assert result.returns == {"0": ("1",), "1": ("0", "2"), "2": ("1", "3"), "3": ("2",)}
+    assert "1" in awaited.nodes
 
 
 @pytest.mark.slow
