@@ -6,15 +6,23 @@ links should cost about ten times the time and memory.
 
 import argparse
 import gzip
+import io
 import json
 import multiprocessing
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
+import pandas as pd
+import pyarrow.parquet  # noqa: F401  (imported later, the libraries would hide the growth at the smaller size)
+import scipy.io
+import scipy.sparse
+import scipy.spatial
 
 from orchestrator.inputs import load_network
 
@@ -87,7 +95,49 @@ def positions(nodes: int, links: Links) -> Iterator[str]:
     yield from (f"{n} {n}.0 0.5" for n in range(nodes))
 
 
-WRITERS: dict[str, Callable[[int, Links], Iterable[str]]] = {
+def dimacs(nodes: int, links: Links) -> Iterator[str]:
+    yield f"p edge {nodes} {len(links)}"
+    yield from (f"e {a} {b}" for a, b in links)
+
+
+def metis(nodes: int, links: Links) -> Iterator[str]:
+    yield f"{nodes} {len(links)}"
+    graph = nx.Graph(links)
+    yield from (" ".join(map(str, graph[n])) for n in range(1, nodes + 1))
+
+
+def dot(nodes: int, links: Links) -> Iterator[str]:
+    yield "graph {"
+    yield from (f'  n{a} -- "n{b}" [weight=2];' for a, b in links)
+    yield "}"
+
+
+def matpower(nodes: int, links: Links) -> Iterator[str]:
+    yield "mpc.bus = ["
+    yield from (f"{n} 1 0.5;" for n in range(1, nodes + 1))
+    yield "];\nmpc.branch = ["
+    yield from (f"{a} {b} 0.1 0 0 0 0 0 0 0 1;" for a, b in links)
+    yield "];"
+
+
+def binary(save: Callable[[io.BytesIO, Links], object]) -> Callable[[int, Links], bytes]:
+    def content(nodes: int, links: Links) -> bytes:
+        save(stream := io.BytesIO(), links)
+        return stream.getvalue()
+
+    return content
+
+
+def sparse(links: Links) -> scipy.sparse.csr_array:
+    return nx.to_scipy_sparse_array(nx.Graph(links))
+
+
+def save_zip(stream: io.BytesIO, links: Links) -> None:
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("links.txt", "\n".join(edges(0, links)))
+
+
+WRITERS: dict[str, Callable[[int, Links], Iterable[str] | bytes]] = {
     "edges": edges,
     "edges.gz": edges,
     "csv": csv,
@@ -98,12 +148,27 @@ WRITERS: dict[str, Callable[[int, Links], Iterable[str]]] = {
     "mtx": mtx,
     "json": node_link,
     "positions": positions,
+    "dimacs": dimacs,
+    "metis": metis,
+    "dot": dot,
+    "matpower": matpower,
+    "colons.adjlist": lambda _, links: nx.generate_adjlist(nx.Graph(links), ":"),
+    "multiline": lambda _, links: nx.generate_multiline_adjlist(nx.Graph(links)),
+    "edge-index": lambda _, links: (",".join(map(str, side)) for side in zip(*links, strict=True)),
+    "neighbours": lambda _, links: [json.dumps(nx.to_dict_of_lists(nx.Graph(links)))],
+    "sparse6": lambda _, links: nx.to_sparse6_bytes(nx.Graph(links)),
+    "npy": binary(lambda stream, links: np.save(stream, np.array(links).T)),
+    "npz": binary(lambda stream, links: scipy.sparse.save_npz(stream, sparse(links))),
+    "mat": binary(lambda stream, links: scipy.io.savemat(stream, {"A": sparse(links)}, do_compression=True)),
+    "parquet": binary(lambda stream, links: pd.DataFrame(links, columns=["src", "dst"]).to_parquet(stream)),
+    "zip": binary(save_zip),
 }
 
 
 def write(name: str, links: int, path: Path) -> None:
     nodes = links // LINKS_PER_NODE
-    data = "\n".join(WRITERS[name](nodes, shuffled_links(nodes))).encode()
+    content = WRITERS[name](nodes, shuffled_links(nodes))
+    data = content if isinstance(content, bytes) else "\n".join(content).encode()
     path.write_bytes(gzip.compress(data, 1, mtime=0) if name.endswith(".gz") else data)
 
 
@@ -115,10 +180,6 @@ def peak_mib() -> float:
 
 def measure(path: Path, links: int, radius: float | None) -> tuple[float, float]:
     """Processor seconds, and the growth of peak memory in MiB."""
-    # Imported first, because the imports would hide the growth at the smaller size.
-    import scipy.io
-    import scipy.spatial  # noqa: F401
-
     before, start = peak_mib(), time.process_time()
     network = load_network(path, radius=radius)
     seconds = time.process_time() - start
@@ -142,13 +203,14 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
     ):
-        path = Path(folder) / "network"
         for name in names:
+            path = Path(folder) / f"network-{name}"
             results = []
             for links in SIZES:
                 write(name, links, path)
                 radius = LINKS_PER_NODE if name == "positions" else None
                 results.append(pool.submit(measure, path, links, radius).result())
+            path.unlink()
             (small_s, small_mib), (large_s, large_mib) = results
             print(
                 f"| {name} | {small_s:.2f} | {large_s:.2f} | {large_s / small_s:.1f} "

@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from orchestrator.inputs.limits import LimitError
 from orchestrator.inputs.networks.draft import GraphDraft
 from orchestrator.inputs.networks.formats import numpy_files, read_graph, recognise, sheets
 from orchestrator.inputs.networks.reduction import parts_of
@@ -37,6 +38,7 @@ def read_download(file: File, options: GraphOptions) -> GraphDraft:
     if len(names) > _CANDIDATES_MAX:
         options.choose(names, file.label, "files")
     found: dict[str, GraphDraft | InputError] = {}
+    formatted: list[str] = []
     size = 0
     for name in names:
         source = None
@@ -46,14 +48,20 @@ def read_download(file: File, options: GraphOptions) -> GraphDraft:
             if _is_archive(member):
                 raise InputError(f"{member.label} is an archive inside an archive. Unpack the outer one.")
             draft = read_graph(source := GraphFile(member, options))
-            if len(names) == 1 or _hangs_together(draft) or _is_graph_format(source):
-                _add(found, name, draft)
+            if _is_graph_format(source):
+                formatted.append(name)
+            if len(names) == 1 or name in formatted or _hangs_together(draft):
+                found[name] = draft
         except InputError as error:
-            # A damaged network, or one too large to unpack, must not lose to a table that lies beside it.
-            if len(names) == 1 or source is None or _is_graph_format(source):
+            # A damaged network, or one too large, must not lose to a table that lies beside it.
+            if len(names) == 1 or source is None or isinstance(error, LimitError) or _is_graph_format(source):
                 found[name] = error
         check_unpacked_size(file.label, size)
-    name = options.choose(list(found) or names, file.label, "files")
+    # Files that differ only in their extension are one network in several formats, or its description.
+    is_one = formatted and len({name.rsplit(".", 1)[0] for name in found}) == 1
+    name = replace(options, part=None).choose(
+        formatted[:1] if is_one else list(found) or names, file.label, "files"
+    )
     if isinstance(chosen := found[name], InputError):
         raise chosen
     if others := [each for each in names if each != name]:
@@ -85,16 +93,4 @@ def _is_graph_format(source: GraphFile) -> bool:
 def _hangs_together(draft: GraphDraft) -> bool:
     """Taken as links, a table of the nodes' names or readings falls into pieces."""
     size, pairs = len(draft.names), draft.pairs
-    return len(pairs) > 0 and 2 * np.bincount(parts_of(size, pairs)).max() > size
-
-
-def _add(found: dict[str, GraphDraft | InputError], name: str, draft: GraphDraft) -> None:
-    """The same network in a second format is no choice."""
-    for other in found.values():
-        if (
-            isinstance(other, GraphDraft)
-            and list(other.names) == list(draft.names)
-            and np.array_equal(other.pairs, draft.pairs)
-        ):
-            return
-    found[name] = draft
+    return len(pairs) > 1 and 2 * np.bincount(parts_of(size, pairs)).max() > size

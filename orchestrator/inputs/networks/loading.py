@@ -28,17 +28,19 @@ def load_network(
     encoding: str | None = None,
     header: bool | None = None,
     graph_columns: Sequence[str] | None = None,
+    graph_header: bool | None = None,
     graph_part: str | None = None,
     directed: bool = False,
 ) -> Network:
     """Read a path, a built-in name, a generator's description or a networkx graph.
 
     With `directed`, links keep their direction, as the network's `arcs`. One without a direction goes
-    both ways.
+    both ways. `header` is another name for `graph_header`.
     """
     if isinstance(source, Network):
         return with_arcs(source) if directed else source
     columns = (graph_columns.split(",") if isinstance(graph_columns, str) else graph_columns) or None
+    header = header if graph_header is None else graph_header
     part = None if graph_part is None else str(graph_part)
     options = GraphOptions(chosen_format(graph_format), radius, encoding, header, columns, part)
     if radius is not None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from node_agent.terms import reworded
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import GraphDraft
 from orchestrator.inputs.networks.network import Network
@@ -65,7 +66,7 @@ def finish(draft: GraphDraft, *, largest_component: bool, directed: bool) -> Net
         positions=None if draft.positions is None else draft.positions[kept],
         originals=None if draft.originals is None else tuple(draft.originals[each] for each in numbers),
         left_out=frozenset(left_out),
-        notes=tuple(notes),
+        notes=tuple(map(reworded, notes)),
         arcs=pairs if directed else None,
     )
 

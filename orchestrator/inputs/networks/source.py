@@ -9,11 +9,13 @@ from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import GraphDraft
 from orchestrator.inputs.text.decoding import Text, decode
 from orchestrator.inputs.text.files import File
+from orchestrator.inputs.text.numerals import whole
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import listed, quoted, suggestion
 
 TABLE_KINDS = ("edges", "edge-index", "adjacency-list", "matrix", "positions")
 _START_CHARACTERS = 2**16
+_DECIMAL_COMMA = re.compile(r"-?\d++,\d++")
 _LINE = re.compile(r"^.*", re.MULTILINE)
 # A spreadsheet pads rows with its separator, and may quote every cell.
 _SEPARATORS = str.maketrans(';|"', "   ")
@@ -100,9 +102,19 @@ class GraphFile:
         for line, content in self.lines():
             words = content.translate(_SEPARATORS).split(None, limits.COLUMNS_MAX)
             if "," in content:
-                # Between other separators, a comma inside a word is a decimal comma.
-                cells = words[0].split(",", limits.COLUMNS_MAX) if len(words) == 1 else words
-                words = [word for cell in cells if (word := cell.strip(","))]
+                # Between other separators, a comma inside a number is a decimal comma.
+                words = [
+                    cell
+                    for word in words
+                    for cell in (
+                        [word]
+                        if len(words) > 1 and _DECIMAL_COMMA.fullmatch(word)
+                        else word.split(",", limits.COLUMNS_MAX)
+                    )
+                    if cell
+                ]
+            if "." in content:
+                words = [whole(word) or word for word in words]
             if not (line == 1 and content.lstrip('"').lower().startswith("sep=")):
                 yield line, words
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -36,4 +37,14 @@ def view_npy(data: bytes, label: str) -> NDArray[Any]:
     held = len(data) - stream.tell()
     if min(shape, default=0) < 0 or not kind.itemsize or math.prod(shape) * kind.itemsize != held:
         raise InputError(f"{label} is cut short, or holds more than one array. Save it again.")
-    return np.ndarray(shape, kind, data, stream.tell(), order="F" if by_column else "C")
+    array: NDArray[Any] = np.ndarray(shape, kind, data, stream.tell(), order="F" if by_column else "C")
+    if not _is_unicode(array):
+        raise InputError(f"{label} holds text that is not valid Unicode. Save it again.")
+    return array
+
+
+def _is_unicode(array: NDArray[Any]) -> bool:
+    """numpy does not check, and fails with a SystemError when it makes the string."""
+    if array.dtype.kind == "U" and array.size and array.itemsize:
+        return bool(array.ravel().view(array.dtype.byteorder + "u4").max() <= sys.maxunicode)
+    return all(_is_unicode(array[name]) for name in array.dtype.names or ())

@@ -23,7 +23,7 @@ _OPEN_QUOTE = re.compile(r"""(?:^|\s)(?:"[^"]*+|'[^']*+|[“„][^“„”]*+)$
 # "a: b c" and "a -> [b, c]". Without an option only the first, as "a -> b 0.5" is a link.
 _LEAD = re.compile(r"^([^:\n]+?)(?::|[-=]>|→)[ \t]*+[\[{]?(.*)", re.MULTILINE)
 _COLON_LEAD = re.compile(r"[^:]++:(?:\s|$)|[^\s:]++\s*+$")
-_PUNCTUATION = re.compile(r"""[^\w\s"'().#%]++""")
+_PUNCTUATION = re.compile(r""" ?[^\w\s"'().#%]++ ?""")
 _SEPARATORS_TRIED = 3
 
 
@@ -68,13 +68,13 @@ def _has_colon_leads(source: GraphFile) -> bool:
 def _resplit(table: Table, text: str, kind: str | None) -> Table:
     """networkx writes any separator. The right one is that under which the same names stand on both sides."""
     best = _closure(table)
-    if best > 0.9:
+    if best == 1:
         return table
     found = Counter(_PUNCTUATION.findall("\n".join(_data_lines(text))[:100_000]))
-    marks = [mark for mark, _ in found.most_common(_SEPARATORS_TRIED) if mark not in ",;|"]
+    marks = [mark for mark, _ in found.most_common(_SEPARATORS_TRIED) if mark.strip() not in ",;|"]
     respellings = [partial(re.sub, re.escape(mark), "\t") for mark in marks]
     if kind == "adjacency-list" and marks:
-        respellings.insert(0, partial(_LEAD.sub, partial(_as_row, commas="," in found)))
+        respellings.insert(0, partial(_LEAD.sub, partial(_as_row, commas="," in "".join(found))))
     # Where leaves have no rows of their own, only a mark that no name would hold is telling.
     plain = any(mark in (":", "->", "--", "<->", "=>", "→") for mark in marks[:1])
     leads = kind == "adjacency-list" and (best < 0 or all(map(_COLON_LEAD.match, _data_lines(text))))
@@ -92,16 +92,21 @@ def _as_row(lead: re.Match[str], commas: bool) -> str:
 
 def _closure(table: Table) -> float:
     """The share of the names after the first column that stand in it too; −1 if there are none."""
-    firsts, others = set(), set()
+    firsts, others, loops = set(), set(), 0
     for _, cells in table.rows():
         firsts.add(cells[0])
         others.update(cells[1:])
+        loops += cells[0] in cells[1:]
         limits.check_size(table.label, nodes=len(firsts), links=len(others))
-    return len(firsts & others) / len(others) if others else -1
+    # Names that are cut in two share their first halves.
+    return len(firsts & others) / len(others) * (loops < len(firsts)) if others else -1
 
 
 def _likeliest(tables: list[Table], positions: bool) -> Table:
-    if tables[-1].delimiter == SPACES and all(len(cells) > 1 for cells in tables[-1].body_sample):
+    spaced = tables[-1]
+    if spaced.delimiter == SPACES and all(
+        len(cells) > 1 and '"' not in cells[0][:1] for cells in spaced.body_sample
+    ):
         tables = [table for table in tables[:-1] if not _cuts_quotes(table)] + tables[-1:]
     for table in tables:
         top = [cells for _, cells in table.head[:_TITLE_ROWS_MAX]]
@@ -109,7 +114,7 @@ def _likeliest(tables: list[Table], positions: bool) -> Table:
             titles.link_columns(c) or titles.coordinate_columns(c) for c in top
         ):
             return table
-    table, spaced = tables[0], tables[-1]
+    table = tables[0]
     if not positions:
         # A remark or a name may hold another separator.
         others = (each for each in tables if each.delimiter != SPACES and _chains(each))
@@ -120,7 +125,7 @@ def _likeliest(tables: list[Table], positions: bool) -> Table:
     words = [cell for cells in spaced.body_sample for cell in cells]
     numbers = all(map(is_number, words))
     if table.delimiter == ",":
-        decimal_commas = all(is_number(word) for word in words if "," in word)
+        decimal_commas = all(is_number(word) and word[-1] != "," for word in words if "," in word)
         return (
             spaced if decimal_commas and min(map(len, spaced.body_sample)) > (1 if numbers else 2) else table
         )

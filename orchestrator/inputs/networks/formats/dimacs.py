@@ -11,11 +11,14 @@ import numpy as np
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import Collector, GraphDraft, by_number
 from orchestrator.inputs.networks.source import GraphFile, GraphFormat
+from orchestrator.inputs.text import titles
+from orchestrator.inputs.text.numerals import is_number
 from orchestrator.inputs.text.tables import Row
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
 
 _PROBLEM = re.compile(r"p [a-z][\w-]*+ (\d{1,18}) (\d{1,18})(?: \d++)?", re.IGNORECASE | re.ASCII)
+_LINK_OF_C = r"^c[ \t,;|]++\w++[ \t,;|]++\d[\d. \t,;|]*+$"
 _NUMBER = re.compile(r"\d{1,18}", re.ASCII)
 # What the problems say of nodes: supplies, colours, coordinates, parameters.
 _OTHER_LINES = ("n", "v", "d", "x", "s", "t", "f", "l")
@@ -35,19 +38,23 @@ def _is_link(words: list[str]) -> bool:
 def _claims(source: GraphFile) -> bool:
     if source.options.describe_a_table:
         return False
-    sample = [words for _, words in itertools.islice(_statements(source), _LINES_SAMPLED)]
-    if any(_PROBLEM.fullmatch(" ".join(words[:6])) for words in sample):
-        return any(_is_link(words) or words[0].lstrip("-").isdecimal() or words[0] == "n" for words in sample)
-    # Without the line p, these could be the weighted links of a hub called e or a, or of c too.
-    if source.shows(r'^"?c[^\w\n]++\w++[^\w\n]++\d++[^\w\n]*+$') and not source.shows(
-        r"^[^\w\n]?c[^\w\n]++[a-z]{2}"
-    ):
+    statements = (words for _, words in _statements(source))
+    sample = list(itertools.islice(statements, _LINES_SAMPLED))
+    starts = [words[0] for words in sample]
+    if starts.count("p") == 1:
+        below = itertools.chain(sample[starts.index("p") + 1 :], statements)
+        first = next((words for words in below if words[0] not in _OTHER_LINES), [""])
+        is_sound = _PROBLEM.fullmatch(" ".join(sample[starts.index("p")][:6]))
+        return (first[0] in ("e", "a") and len(first) > 1 and is_number(first[1])) or bool(
+            is_sound and is_number(first[0])
+        )
+    if sample and not any(map(is_number, sample[0][1:3])) and not titles.link_columns(sample[0]):
+        del sample[0]  # A title.
+    # Without the line p, these could be the weighted links of a hub called e or a, and of c.
+    if len({words[0] for words in sample}) != 1 or not all(map(_is_link, sample)) or source.shows(_LINK_OF_C):
         return False
-    links = [words for words in sample if words[0] not in _OTHER_LINES]
-    if len({words[0] for words in links}) != 1 or not all(map(_is_link, links)):
-        return False
-    firsts = {words[1] for words in links}
-    return len(firsts) < len(links) or any(words[2] in firsts for words in links)
+    firsts = {words[1] for words in sample}
+    return len(firsts) < len(sample) or any(words[2] in firsts for words in sample)
 
 
 def _read(source: GraphFile) -> GraphDraft:
@@ -67,6 +74,8 @@ def _read(source: GraphFile) -> GraphDraft:
             if (problem := words)[1].lower() in ("cnf", "wcnf", "sat", "hs"):
                 raise InputError(f"{label} is a DIMACS problem of the kind {quoted(words[1])}, not a graph.")
             limits.check_size(label, nodes=int(words[2]), links=int(words[3]) // 2)
+        elif not (problem or ends or found.notes or words[0] in ("p", "e", "a", *_OTHER_LINES)):
+            found.notes.append(f"{found.where(line)}: skipped the title {quoted(' '.join(words))}.")
         elif words[0] not in _OTHER_LINES:
             raise InputError(
                 f"{found.where(line)}: {quoted(' '.join(words))} is not a line of DIMACS, such as 'e 1 2'. "
@@ -85,11 +94,13 @@ def _read(source: GraphFile) -> GraphDraft:
         numbers, places = np.unique(pairs, return_inverse=True)
         draft = GraphDraft(label, list(map(str, numbers.tolist())), places.reshape(-1, 2))
         if source.options.kind is None:
-            draft.notes.append(
+            found.notes.append(
                 f"{label}: read as DIMACS, though it has no line 'p'. If the letter that begins each line "
                 "is a node, give --graph-format edges."
             )
-    return replace(draft, directed=arcs, weighted=found.weighted, zero_weights=found.zero_weights).folded()
+    return replace(
+        draft, directed=arcs, weighted=found.weighted, zero_weights=found.zero_weights, notes=found.notes
+    ).folded()
 
 
 FORMAT = GraphFormat(_read, _claims, ("dimacs",), (".dimacs",))

@@ -14,6 +14,7 @@ from orchestrator.wording.phrases import counted, quoted
 
 # A spreadsheet may quote the line, or pad it with separators.
 _GRAPH = re.compile(r'\s*+"?(>>(?:graph|sparse|digraph)6<<\s*+)?([:&]?)([?-~]++)"?[,;\t ]*+(?:\n|\Z)')
+_WORDS = re.compile(r"[A-Za-z_]++(?:\|[A-Za-z_]++)++")
 _ZERO = ord("?")
 
 
@@ -32,11 +33,20 @@ def _has_right_length(mark: str, code: str) -> bool:
 
 def _claims(source: GraphFile) -> bool:
     first = _GRAPH.match(source.text)
-    if first is None or source.options.describe_a_table or "\t" in first[0].strip():
-        return False
-    # With a bar, "E|ab" is more likely a link.
-    return bool(first[1]) or (
-        len(first[3]) > 1 and first[3][1] != "|" and _has_right_length(first[2], first[3])
+    if first is None or first[1]:
+        return first is not None
+    # A title can have the right length by chance, and so can "Jena|Berlin".
+    second = _GRAPH.match(source.text, first.end())
+    rest = (
+        not _WORDS.fullmatch(second[3])
+        if second
+        else not source.text[first.end() : first.end() + 200].strip(",; \t\n")
+    )
+    return (
+        rest
+        and len(first[3]) > 1
+        and not _WORDS.fullmatch(first[3])
+        and _has_right_length(first[2], first[3])
     )
 
 

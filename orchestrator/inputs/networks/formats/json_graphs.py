@@ -114,7 +114,12 @@ def _from_rows(rows: list[Any], label: str, options: GraphOptions) -> GraphDraft
                 "edges or --graph-format adjacency-list."
             )
     if array is not None and array.shape != (2, 3):
-        is_plain = options == GraphOptions() and max(widths) <= 3 and kind_of(array, label) in ("edges", None)
+        # Three weighted links are far more common than a weighted matrix with self-loops.
+        is_plain = options == GraphOptions() and max(widths) <= 3
+        is_plain = is_plain and (
+            (array.dtype.kind == "i" and array.diagonal().max() > 1 and len(array) == 3)
+            or kind_of(array, label) in ("edges", None)
+        )
         return None if is_plain else read_array(array, label, options)
     if any(isinstance(cell, list | dict) for row in rows for cell in row):
         return None

@@ -138,11 +138,12 @@ def _check_array(content: memoryview, order: str) -> None:
     parts = list(itertools.islice(_elements(content, order), 8))
     (flags,) = struct.unpack_from(order + "I", parts[0][1])
     kind = flags & 0xFF
-    if len(parts[0][1]) != 8:
-        raise ValueError("an array has damaged flags")
+    if len(parts[0][1]) != 8 or (kind != _OPAQUE and len(parts[1][1]) < 8):
+        raise ValueError("an array lacks its flags or its two dimensions")
     if kind not in (_SPARSE, _OPAQUE):
-        cells = math.prod(np.frombuffer(parts[1][1][:256], order + "u4").tolist())
-        if cells > len(content):
+        lengths = np.frombuffer(parts[1][1][:256], order + "u4").tolist()
+        # Even empty rows of text take memory.
+        if math.prod(lengths) > len(content) or math.prod(filter(None, lengths)) > limits.NUMBERS_MAX:
             raise ValueError("an array announces more than it holds")
     expected = (6 if kind == _SPARSE else 4) + bool(flags & _COMPLEX_FLAG)
     if kind not in _CONTAINERS and (

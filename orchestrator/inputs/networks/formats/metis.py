@@ -34,13 +34,19 @@ def _claims(source: GraphFile) -> bool:
         return False
     if not (header := _HEADER.fullmatch(" ".join(sample[0][:5]))):
         return False
-    # Rows this ragged are no list of links, so that if they are damaged METIS, the user is told how.
-    if len(set(map(len, sample[1:]))) > 2 and all(_NUMBERS.fullmatch(" ".join(words)) for words in sample):
+    size, widths = int(header[1]), set(map(len, sample[1:]))
+    # Rows this ragged or wide are no list of links. If they are damaged METIS, the user is told how.
+    is_odd = len(widths) > 2 or min(widths) > max(4, len(sample[0]))
+    if is_odd and all(_NUMBERS.fullmatch(" ".join(words)) for words in sample):
         highest = max(int(word) for words in sample[1:] for word in words)
-        if source.file.suffix == ".graph" or (highest <= int(header[1]) <= int(header[2]) + 1):
+        if (
+            source.file.suffix == ".graph"
+            or (header[3] and size == source.text.rstrip().count("\n"))
+            or highest <= size <= int(header[2]) + 1
+        ):
             return True
     try:
-        return int(header[1]) <= source.text.count("\n") and bool(_read(source))
+        return size <= source.text.count("\n") and bool(_read(source))
     except InputError:
         return False
 

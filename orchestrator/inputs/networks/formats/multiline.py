@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
 from orchestrator.inputs.networks.source import GraphFile, GraphFormat
 from orchestrator.wording.errors import InputError
@@ -10,6 +11,7 @@ from orchestrator.wording.phrases import quoted
 
 _WEIGHT = re.compile(r"'weight': (?:np\.\w+\()?([^,})]*+)")
 _PADDING = " \t,;"
+_DELIMITERS = _PADDING + ":|/->="
 
 
 def _lines(source: GraphFile) -> Iterator[tuple[int, str]]:
@@ -23,6 +25,8 @@ def _claims(source: GraphFile) -> bool:
         return False
     try:
         return len(_read(source).pairs) > 0
+    except limits.LimitError:
+        return True
     except InputError:
         # Only this format has a lone name before the attributes, so that it is a damaged one.
         return source.shows(r"\A(?:#.*+\n|\n)*+\w++\W\d++\n\w++\W\{['}]")
@@ -64,7 +68,7 @@ def _node(content: str) -> tuple[str, str, int]:
 
 
 def _name(text: str) -> str:
-    return tidy_name(text.strip(_PADDING).strip('"'))
+    return tidy_name(text.rstrip(_DELIMITERS).strip('"'))
 
 
 FORMAT = GraphFormat(_read, _claims, ("multiline-adjacency-list",), tables=("adjacency-list",))

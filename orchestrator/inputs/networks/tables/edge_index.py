@@ -20,16 +20,15 @@ def read_edge_index(
 ) -> GraphDraft | None:
     """None for any other table. If it could be an edge index all the same, `doubts` gets a note."""
     rows, skipped = _body(table, header) if len(table.head) < _ROWS_MAX else ([], 0)
-    if len(rows) not in (2, 3) or len(set(map(len, rows))) > 1 or not all(rows[0] + rows[1]):
-        if declared:
+    is_full = len(rows) in (2, 3) and len(set(map(len, rows))) == 1 and all(rows[0] + rows[1])
+    if not is_full or not (declared or _could_be_index(rows)):
+        if declared or _is_damaged_index(rows):
             raise InputError(
-                f"{table.label} is not an edge index: two full rows of equal length, sources above targets, "
-                "and perhaps a third of weights. Complete it, or check --graph-format."
+                f"{table.label} is not a sound edge index: two full rows of nodes, of equal length, sources "
+                "above targets. Correct it, or if each row is a link, give --graph-format edges."
             )
         return None
     width = len(rows[0])
-    if not declared and not _could_be_index(rows):
-        return None
     draft = read_links(table.label, zip(*rows, strict=True), "column")
     if declared:
         return draft
@@ -88,6 +87,14 @@ def _body(table: Table, header: bool | None) -> tuple[list[list[str]], int]:
 
 def _is_title(cells: list[str], width: int) -> bool:
     return len(cells) != width > 3 and not (all(map(is_number, cells[:2])) or titles.link_columns(cells))
+
+
+def _is_damaged_index(rows: list[list[str]]) -> bool:
+    """Two long rows of whole numbers, but for a gap or one bad cell."""
+    if len(rows) != 2 or min(map(len, rows)) < SURELY_WIDE - 2 or max(map(len, rows)) < SURELY_WIDE - 1:
+        return False
+    odd = [cell for cell in rows[0] + rows[1] if not (cell.isdecimal() or whole(cell))]
+    return len(odd) < 2 and not any(map(is_number, odd))
 
 
 def _could_be_index(rows: list[list[str]]) -> bool:

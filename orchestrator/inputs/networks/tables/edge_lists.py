@@ -69,7 +69,7 @@ def read_edges(
 def _skip_link_ids(table: Table, layout: EdgeLayout, sample: list[Row]) -> None:
     """A grid's branch table numbers or names its rows, and has the ends in the next two columns."""
     rows = [cells for _, cells in sample]
-    if layout.columns != (0, 1) or len(rows) < 4 or min(map(len, rows)) < 3:
+    if layout.columns != (0, 1) or len(rows) < 4 - bool(layout.header) or min(map(len, rows)) < 3:
         return
     ids, starts, ends = ([cells[column] for cells in rows] for column in range(3))
     if len(set(ids)) < len(ids) or set(starts).isdisjoint(ends) or any(map(str.__eq__, starts, ends)):
