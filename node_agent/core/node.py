@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from node_agent.core.algorithms.statistics import widest_pass
 from node_agent.core.arithmetic import Value
 from node_agent.core.detection.watch import Inbox, Watch
 from node_agent.core.events import Answer, Event
@@ -18,8 +19,8 @@ from protocol.messages import Malformed, Notice, Round, Story
 
 
 def update_for(rules: Rules) -> Update:
-    """For the values as they are."""
-    return Updates(rules).of(rules.width)
+    """For the widest pass of a cycle, which sets the size of messages."""
+    return Updates(rules).of(widest_pass(rules.statistic, rules.width))
 
 
 class Node:
@@ -75,15 +76,15 @@ class Node:
     @property
     def estimate(self) -> Value | None:
         """The current estimate in the user's units; None while there is none."""
-        answer, algorithm = self.answer, self.algorithm
-        if answer and answer.mean is not None:
+        answer = self.answer
+        if answer and answer.status == "converged" and self.rules.cycles != 0:
             return answer.mean
-        if algorithm is None or not (self.story or answer) or not self._self.has_estimate:
+        if not (self.story or answer):
             return None
-        if self._plain:
-            return algorithm.estimate()
+        if self._plain and self._self.has_estimate:
+            return self._self.estimate()
         with np.errstate(all="ignore"):
-            return algorithm.estimate()
+            return self._self.estimate()
 
     @property
     def weights(self) -> Sequence[float]:

@@ -18,6 +18,7 @@ from node_agent.core.passes import (
     Contribution,
     Pass,
     Plan,
+    Value,
     pack_contribution,
     read_contribution,
 )
@@ -78,6 +79,7 @@ class Participant(Replica):
         self._weights: Weights = ()
         self._packed_weights = b""
         self._told = False
+        self._pass: Pass | None = None
         self.has_estimate = False
         """The pass under way averages the values themselves."""
         self._follow_membership([])
@@ -106,10 +108,19 @@ class Participant(Replica):
     def wants_shares(self) -> bool:
         return self._sharing() is not None
 
+    def estimate(self) -> Value | None:
+        """Of the statistic, where the pass under way gives one."""
+        algorithm, pass_ = self.algorithm, self._pass
+        if algorithm is None or pass_ is None or pass_.estimate is None:
+            return None
+        estimate = algorithm.estimate()
+        return None if estimate is None else pass_.estimate(estimate)
+
     def start(self, own: Contribution) -> None:
         rules = self._rules
         self.answer, self._value = None, pack_contribution(own)
-        self._own = own if own.counts else Contribution(None, 0.0)
+        value, weight = (own.value, own.weight) if own.counts else (None, 0.0)
+        self._own = Contribution(value, weight, self._place.node)
         self.has_estimate = rules.statistic == "mean"
         self._plan = plan(rules.statistic, rules.width, rules.tolerance)
         self._begin(next(self._plan))
@@ -238,6 +249,7 @@ class Participant(Replica):
     def _begin(self, pass_: Pass) -> None:
         algorithm = self.algorithm
         assert algorithm is not None
+        self._pass = pass_
         algorithm.start(self.cycle, pass_, self._updates.of(pass_.width), pass_.start(self._own), self.round)
         self.state = algorithm.state
 
@@ -259,7 +271,7 @@ class Participant(Replica):
         membership, rules = self._membership, self._rules
         header = membership.header
         self.cycle, self.answer, self._weights, self._packed_weights = self._needed(), None, (), b""
-        self.has_estimate = False
+        self.has_estimate, self._pass = False, None
         if membership.regrouping:
             self.algorithm, self.state = None, header.pack()
             return

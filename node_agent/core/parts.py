@@ -175,8 +175,8 @@ class Algorithm:
         """The momentum and the step that a neighbour needs to redo the update."""
         raise NotImplementedError
 
-    def estimate(self) -> Value:
-        """In the user's units."""
+    def estimate(self) -> Value | None:
+        """In the pass's units. None once the pass is seen to be void."""
         raise NotImplementedError
 
     def error(self) -> float | None:

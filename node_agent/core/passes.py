@@ -5,6 +5,7 @@ is sent their outcomes, and returns the statistic. It sees only numbers that all
 nodes follow the same plan, and each can work out what a neighbour must start a pass from.
 """
 
+import math
 import sys
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -42,6 +43,11 @@ class Contribution:
         return np.atleast_1d(np.asarray(self.value, dtype=np.float64))
 
 
+def contribution_of(row: Vector, width: int, weight: float = 1.0) -> Contribution:
+    """From a row of a table of values, in which NaN stands for none."""
+    return Contribution(None if math.isnan(row[0]) else row if width else float(row[0]), weight)
+
+
 def pack_contribution(own: Contribution) -> bytes:
     """The weight, and then the value of a node that counts."""
     return pack_floats([float(own.weight)]) + own.vector.astype("<f8").tobytes() if own.counts else bytes(8)
@@ -64,6 +70,8 @@ class Pass:
     """As a fraction of each component's range. If it is infinite, only the extremes are wanted."""
     void: Callable[[Value], bool] = lambda least: False
     """Whether the smallest starting values show that nothing more is wanted of this pass."""
+    estimate: Callable[[Value], Value | None] | None = None
+    """From a node's estimate of the vectors' mean to one of the statistic, where the pass gives one."""
 
 
 @dataclass(frozen=True, eq=False)

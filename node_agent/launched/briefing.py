@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.conduct import Conduct
-from node_agent.core.arithmetic import Value
 from node_agent.core.node import Node
+from node_agent.core.passes import Contribution, contribution_of
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
@@ -20,7 +20,7 @@ class Briefing:
     rules: Rules
     place: Place
     values: NDArray[np.float64]
-    """A row for each cycle."""
+    """A row for each cycle; NaN where it has no value."""
     faults: Sequence[Planned]
     tracing: Sampling | None
     """None if no trace is kept."""
@@ -28,10 +28,13 @@ class Briefing:
     """Each round waits for the orchestrator's tick."""
     spokesman: bool
     """It reports the progress."""
+    value_weights: NDArray[np.float64] | None = None
+    """For a weighted mean: one for each cycle."""
 
     def conduct(self, keyring: Keyring | None) -> Conduct:
         return conduct_for(Node(self.rules, self.place, self._value_for, keyring), self.faults)
 
-    def _value_for(self, cycle: int) -> Value:
-        row = self.values[min(cycle, len(self.values) - 1)]
-        return row if self.rules.width else float(row[0])
+    def _value_for(self, cycle: int) -> Contribution:
+        cycle = min(cycle, len(self.values) - 1)
+        weight = 1.0 if self.value_weights is None else float(self.value_weights[cycle])
+        return contribution_of(self.values[cycle], self.rules.width, weight)

@@ -12,9 +12,10 @@ _SPOKESMEN: Final = 3
 
 def briefing_for(job: Job, node: int) -> Briefing:
     return Briefing(
-        rules=job.rules,
+        rules=job.briefed_rules,
         place=job.place(node),
         values=job.values[:, node],
+        value_weights=None if job.value_weights is None else job.value_weights[:, node],
         faults=job.planned(node),
         tracing=job.tracing,
         gated=job.settings.barrier == "global",

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from node_agent.core.passes import contribution_of
 from node_agent.programs import tensors
 from node_agent.programs.seat import Seat
 from orchestrator.engines.pickling import pickle_whole
@@ -30,7 +31,7 @@ class ProgramJob(Job):
         limited = "max_rounds" in self.settings.model_fields_set
         rules = self.rules.model_copy(update={"max_rounds": self.settings.max_rounds if limited else None})
         row, faults = self.values[0, node], self.planned(node)
-        value = self.starts[node] if self.starts else row.copy() if self.rules.width else float(row[0])
+        value = self.starts[node] if self.starts else contribution_of(row.copy(), self.rules.width).value
         network, program = self.network, self.program
         arcs = None if network.arcs is None else (network.in_neighbours[node], network.out_neighbours[node])
         seat = Seat(

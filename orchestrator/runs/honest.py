@@ -11,15 +11,12 @@ from node_agent.core.rules import trimmed_share
 _Floats = NDArray[np.float64]
 
 
-def counting(values: _Floats, weights: _Floats | None) -> NDArray[np.bool_]:
-    """Which nodes count. `values` has a row for each."""
-    present: NDArray[np.bool_] = ~np.isnan(values[:, 0])
-    return present if weights is None else present & (weights > 0)
-
-
 def honest_statistic(statistic: str, values: _Floats, weights: _Floats | None) -> _Floats | None:
-    """Within a few units in the last place, whatever cancels. None if no node counts."""
-    counts = counting(values, weights)
+    """Within a few units in the last place, whatever cancels. None if no node counts.
+
+    `values` has a row for each node.
+    """
+    counts = ~np.isnan(values[:, 0]) & (weights is None or weights > 0)
     values, count = values[counts], int(counts.sum())
     if not count:
         return None

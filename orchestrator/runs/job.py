@@ -65,6 +65,11 @@ class Job:
         return [each.planned[each.nodes.index(node)] for each in self.faults if node in each.nodes]
 
     @cached_property
+    def briefed_rules(self) -> Rules:
+        """All values are known at launch, so the nodes can be told whether any has a weight."""
+        return self.rules.model_copy(update={"weighted": self.value_weights is not None})
+
+    @cached_property
     def _given_by_link(self) -> dict[tuple[int, ...], float]:
         if self.given is None:
             return {}

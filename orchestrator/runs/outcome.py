@@ -11,7 +11,6 @@ from orchestrator.analysis.spectrum import mu
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.networks.reduction import parts_of
 from orchestrator.runs import verdict
-from orchestrator.runs.honest import counting
 from orchestrator.runs.ledger import Ledger, same_answer
 from orchestrator.runs.result import ByName, Cycle, Exclusion, Group, Result, Seconds, Status
 from orchestrator.runs.samples import thinning_notes
@@ -42,7 +41,7 @@ def conclude(ledger: Ledger) -> Result:
         answer = last[group[0]]
         agreed = certified and answer.mean is not None
         bounds = (answer.low, answer.high) if agreed else None
-        value, count = (answer.mean, _count(ledger, group, answer)) if certified else (None, None)
+        value, count = (answer.mean, _count(group, answer)) if certified else (None, None)
         members = [names[node] for node in group]
         described.append(Group(members, as_mean(job.rules.statistic, value), bounds, value, count))
     whole = described[0] if status in ("converged", "no-value") else Group([], None, None)
@@ -54,7 +53,7 @@ def conclude(ledger: Ledger) -> Result:
         value=whole.value,
         count=whole.count,
         bounds=whole.bounds,
-        rounds=max(ledger.rounds[node] for node in survivors),
+        rounds=max(answer.round for answer in last.values()),
         mu=_mu(job.network, groups, links),
         estimates=ByName(
             {
@@ -160,8 +159,9 @@ def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) ->
     )
 
 
-def _count(ledger: Ledger, group: list[int], answer: Answer) -> int:
-    return int(counting(*ledger.job.brought(answer.cycle, group)).sum())
+def _count(group: list[int], answer: Answer) -> int:
+    """In a very large network that has lost a node, the plain mean comes without its count."""
+    return answer.counted or len(group) * (answer.mean is not None)
 
 
 def _cycles(ledger: Ledger, groups: list[list[int]], certified: bool) -> list[Cycle]:
@@ -174,9 +174,7 @@ def _cycles(ledger: Ledger, groups: list[list[int]], certified: bool) -> list[Cy
         others = [ledger.answers[group[0]].get(cycle) for group in groups]
         agreed = all(other and same_answer(other, answer) for other in others)
         trusted = certified if cycle == last.cycle else verdict.was_sound(ledger, answer)
-        value, count = (
-            (answer.mean, _count(ledger, groups[0], answer)) if agreed and trusted else (None, None)
-        )
+        value, count = (answer.mean, _count(groups[0], answer)) if agreed and trusted else (None, None)
         mean, time = as_mean(ledger.job.rules.statistic, value), times[cycle] if times else None
         cycles.append(Cycle(answer.round - ended, mean, value, count, time))
         ended = answer.round

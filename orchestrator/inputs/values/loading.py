@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from node_agent.terms import reworded
 from orchestrator.inputs.networks.network import Network
 from orchestrator.inputs.text.decoding import decode
 from orchestrator.inputs.text.files import File, read_file
@@ -97,7 +98,7 @@ def load_values(
         loaded = _from_object(source, network, options)
     loaded = settle_gaps(loaded, network, options)
     cycles, weights = _split_weights(loaded, network) if options.weigh_by else (loaded.cycles, None)
-    return Values(cycles[-1], tuple(loaded.notes), loaded.times, tuple(cycles[:-1]), weights)
+    return Values(cycles[-1], tuple(map(reworded, loaded.notes)), loaded.times, tuple(cycles[:-1]), weights)
 
 
 def _split_weights(loaded: Loaded, network: Network) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

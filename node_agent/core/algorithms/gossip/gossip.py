@@ -147,9 +147,11 @@ class Gossip(Algorithm):
     def working(self) -> tuple[bytes, bytes]:
         return self._update.schema.pack_values(self._momentum), self._update.pack_step(self._step)
 
-    def estimate(self) -> Value:
-        framed = self._update.chains[self.chain].estimate.of(self.state)
-        return self._certificates[self.chain].from_frame(framed)
+    def estimate(self) -> Value | None:
+        chain, certificate = self._update.chains[self.chain], self._certificates[self.chain]
+        if not certificate.framed and self._pass.void(0.0 - chain.lowest.of(self.state)):
+            return None
+        return certificate.from_frame(chain.estimate.of(self.state))
 
     def error(self) -> float | None:
         certificate = self._certificates[self.chain] if self._certificates else None

@@ -6,9 +6,11 @@ from typing import Final
 
 import numpy as np
 
+from node_agent.core.algorithms.statistics.census import widest_census
 from node_agent.core.algorithms.statistics.extreme import extreme
 from node_agent.core.algorithms.statistics.mean import mean
 from node_agent.core.algorithms.statistics.median import median
+from node_agent.core.algorithms.statistics.ranks import widest_search
 from node_agent.core.algorithms.statistics.total import total
 from node_agent.core.algorithms.statistics.trimmed_mean import trimmed_mean
 from node_agent.core.passes import Aggregate, Plan
@@ -22,6 +24,12 @@ _PLANNERS: Final[dict[str, _Planner]] = {
     "max": partial(extreme, largest=True),
     "median": median,
 }
+
+
+def widest_pass(statistic: str, width: int) -> int:
+    """The length of the longest vector that the plan may average."""
+    searching = statistic == "median" or statistic not in _PLANNERS
+    return max(widest_census(width), max(width, 1) + 2, widest_search(width) * searching)
 
 
 def plan(statistic: str, width: int, tolerance: float) -> Plan[Aggregate]:

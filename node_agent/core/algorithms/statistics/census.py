@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from typing import Final
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from node_agent.core.passes import (
     Value,
     Vector,
 )
+
+# Longer vectors take a pass for each end of the range, so that a relay does not double the messages.
+_BOTH_ENDS_WIDTH_MAX: Final = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +44,28 @@ class Census:
         return np.rint(np.clip(outcome.mean, 0, 1) * self.size)
 
 
+def widest_census(width: int) -> int:
+    return (max(width, 1) + 1) * (1 + (width <= _BOTH_ENDS_WIDTH_MAX))
+
+
 def take_census(width: int) -> Plan[Census | None]:
     """None if no node counts."""
-    components = max(width, 1)
+    length = max(width, 1) + 1
 
-    def start(own: Contribution) -> Vector:
+    def start(signs: tuple[int, ...], own: Contribution) -> Vector:
         if not own.counts:
-            return np.full(2 * components + 2, ABSENT)
-        return np.concatenate([own.vector, -own.vector, [own.weight, -own.weight]])
+            return np.full(length * len(signs), ABSENT)
+        return np.concatenate([sign * np.append(own.vector, own.weight) for sign in signs])
 
-    outcome = yield Pass(start, 2 * components + 2, math.inf)
-    most, heaviest = outcome.most, float(outcome.most[-2])
-    if heaviest <= 0:
+    outcomes = []
+    for signs in [(1, -1)] if width <= _BOTH_ENDS_WIDTH_MAX else [(1,), (-1,)]:
+        outcomes.append((yield Pass(partial(start, signs), length * len(signs), math.inf)))
+    most, least = outcomes[0].most[:length], 0.0 - outcomes[-1].most[-length:]
+    if most[-1] <= 0:
         return None
-    size = outcome.size or (yield from _count_nodes())
-    least = 0.0 - most[components:-2]
-    return Census(least, most[:components], -float(most[-1]), heaviest, size, outcome.least[-2] > 0)
+    size = outcomes[0].size or (yield from _count_nodes())
+    complete = bool(outcomes[0].least[length - 1] > 0)
+    return Census(least[:-1], most[:-1], float(least[-1]), float(most[-1]), size, complete)
 
 
 def _count_nodes() -> Plan[int]:

@@ -4,6 +4,7 @@ A quantity with its bounds is an array of three rows: lower bound, estimate, upp
 """
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Final
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.core.algorithms.statistics.census import Census
-from node_agent.core.passes import Aggregate, Contribution, Pass, Plan, Vector
+from node_agent.core.passes import Aggregate, Contribution, Pass, Plan, Value, Vector
 
 _ROUNDING: Final = sys.float_info.epsilon / 2
 _TINY: Final = 5e-324
@@ -79,8 +80,16 @@ class Sums:
     count: int
 
 
-def add_up(census: Census, frame: Frame, tolerance: float) -> Plan[Sums]:
-    """Each sum's error is at most `tolerance` times the largest weight and, for the values, their range."""
+def add_up(
+    census: Census,
+    frame: Frame,
+    tolerance: float,
+    estimate: Callable[[Vector, float], Value | None] | None = None,
+) -> Plan[Sums]:
+    """Each sum's error is at most `tolerance` times the largest weight and, for the values, their range.
+
+    `estimate` makes one of the statistic from a node's estimates of the mean term and the mean weight.
+    """
     components, size = len(frame.origin), census.size
     is_weighted = census.lightest < census.heaviest
     exponent = int(np.frexp(census.heaviest)[1]) - 1
@@ -92,7 +101,13 @@ def add_up(census: Census, frame: Frame, tolerance: float) -> Plan[Sums]:
         return np.concatenate([weight * frame.enter(own.vector), [weight, 1.0]])
 
     # A relay's 0 can double the range of the terms, and the error of a sum is `size` times that of a mean.
-    outcome = yield Pass(start, components + 2, min(tolerance / (2 * size), census.counting_tolerance))
+    tolerance = min(tolerance / (2 * size), census.counting_tolerance)
+    outcome = yield Pass(
+        start,
+        components + 2,
+        tolerance,
+        estimate=estimate and (lambda means: estimate(means[:-2], means[-2])),
+    )
     count = max(1, int(census.counted(outcome)[-1]))
     # Scaling a term can underflow, and a product with a weight rounds.
     rounding = 4 * _TINY + is_weighted * 2 * _ROUNDING * outcome.high[-2]

@@ -9,8 +9,7 @@ import scipy.stats
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from node_agent.core.algorithms.statistics import plan
-from node_agent.core.algorithms.statistics.ranks import widest_search
+from node_agent.core.algorithms.statistics import plan, widest_pass
 from node_agent.core.passes import Averaged, Contribution
 from node_agent.core.rules import SharedRules
 from tests.exact import STATISTICS, WEIGHTS, assert_certified, exactly, readings
@@ -91,7 +90,7 @@ def test_messages_do_not_grow_with_the_nodes(statistic):
         max(each.width for each in carry_out(statistic, np.linspace(0, 1, size).tolist())[1])
         for size in (100, 400)
     ]
-    assert widths[0] == widths[1] <= widest_search(0)
+    assert widths[0] == widths[1] <= widest_pass(statistic, 0)
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
@@ -99,6 +98,13 @@ def test_the_plans_count_the_nodes_where_the_algorithm_cannot(statistic):
     values = [None, *np.linspace(1, 2, 40).tolist()]
     found, _ = carry_out(statistic, values, sized=False)
     assert_certified(statistic, 1e-6, values, [1] * 41, (found.value, found.low, found.high, found.count))
+
+
+def test_a_relay_does_not_double_a_long_vector():
+    values = [None, *np.random.default_rng(0).normal(size=(2, 5000))]
+    found, passes = carry_out("mean", values, width=5000)
+    assert max(each.width for each in passes) == widest_pass("mean", 5000) == 5002
+    assert found.value == pytest.approx((values[1] + values[2]) / 2, abs=1e-5)
 
 
 def test_spellings():
