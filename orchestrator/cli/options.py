@@ -16,6 +16,7 @@ GRAPH: Final = (
     "graph_format",
     "graph_header",
     "graph_columns",
+    "graph_part",
     "largest_component",
     "encoding",
     "seed",

@@ -16,7 +16,14 @@ from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.control import PACKAGE_VERSION
 
-_READING_GRAPH: Final = ("radius", "graph_format", "graph_header", "graph_columns", "largest_component")
+_READING_GRAPH: Final = (
+    "radius",
+    "graph_format",
+    "graph_header",
+    "graph_columns",
+    "graph_part",
+    "largest_component",
+)
 _SHAPING_VALUES: Final = ("cycles", "width")
 
 

@@ -86,6 +86,7 @@ def read_network(graph: Any, settings: Settings, directed: bool = False) -> Netw
         encoding=settings.encoding,
         header=settings.graph_header,
         graph_columns=settings.graph_columns,
+        graph_part=settings.graph_part,
         directed=directed,
     )
 

@@ -29,6 +29,7 @@ class WeightsKeywords(TypedDict, total=False):
     graph_format: str | None
     graph_header: bool | None
     graph_columns: _Columns | None
+    graph_part: str | None
     largest_component: bool
     encoding: str | None
     seed: int

@@ -69,6 +69,10 @@ class Settings(_LauncherOptions, SharedRules, Checked):
     graph_columns: tuple[str, ...] | None = Field(
         None, description="The graph file's columns to use, comma separated."
     )
+    graph_part: str | None = Field(
+        None,
+        description="The variable, sheet or archived file that holds the graph, where there are several.",
+    )
     largest_component: bool = Field(False, description="Keep only the largest part of a disconnected graph.")
     encoding: str | None = Field(None, description="The files' text encoding, such as cp1252.")
 

@@ -17,6 +17,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
+import schatten
 from orchestrator.inputs import limits, load_network
 from orchestrator.wording.errors import InputError
 from tests.orchestrator.inputs.networks.comparing import KITE, assert_is_kite, links, links_of
@@ -188,6 +189,12 @@ def test_of_several_networks_the_user_chooses(content, saved):
     assert_is_kite(load_network(saved(content), graph_part="kite"))
     with pytest.raises(InputError, match=r"'kyte'.*kite"):
         load_network(saved(content), graph_part="kyte")
+
+
+def test_a_run_takes_the_part(saved):
+    path = saved(npz(other=1 - MATRIX, kite=MATRIX))
+    result = schatten.run(path, [1, 2, 3, 4, 5], graph_part="kite", engine="simulator")
+    assert result.mean == pytest.approx(3, abs=1e-4)
 
 
 def parts(**changed):
