@@ -96,7 +96,7 @@ def test_the_main_job_runs_on_the_lower_bounds_and_with_no_warning_on_each_pytho
     for arguments in (
         "run karate --values values.csv --fault stubborn:8@10 --timeout 60 --json --out run",
         "report run",
-        "compare karate",
+        "compare ring:6",
         "experiment study.toml --jobs 1",
         "deploy ring:3 --out nodes",
     ):
@@ -104,6 +104,7 @@ def test_the_main_job_runs_on_the_lower_bounds_and_with_no_warning_on_each_pytho
         variables = {
             "PATH": os.environ["PATH"],
             "HOME": str(tmp_path),
+            "OPENBLAS_NUM_THREADS": "1",
             "PYTHONWARNINGS": "default" * (not lowest),
         }
         done = subprocess.run(

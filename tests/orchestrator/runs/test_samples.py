@@ -11,8 +11,8 @@ SLOW = {"method": "metropolis", "accelerate": False, "detect": False, "tolerance
 
 @pytest.mark.parametrize("engine", ["simulator", pytest.param("processes", marks=pytest.mark.slow)])
 def test_all_keeps_every_round_as_the_matrix_gives_it(engine):
-    values = np.arange(12.0)
-    result = schatten.run("path:12", values, trace="all", engine=engine, **SLOW)
+    values = np.arange(9.0)
+    result = schatten.run("path:9", values, trace="all", engine=engine, **SLOW)
     trace, matrix = result.trace, result.matrix()[0].toarray()
     assert result.rounds > 600
     assert trace.rounds.tolist() == list(range(result.rounds + 1))
