@@ -62,7 +62,8 @@ def interrupted(ledger: ProgramLedger, reason: str) -> ProgramResult:
 def _is_excluded(ledger: ProgramLedger, node: int) -> bool:
     """The dead, and the blamed that no neighbour has kept in a round since."""
     if ledger.is_out(node) and node not in ledger.endings:
-        return True
+        # A failure ends the launch before any neighbour can miss the node.
+        return node not in ledger.failures
     if not ledger.is_blamed(node):
         return False
     since = ledger.exclusion(node).round

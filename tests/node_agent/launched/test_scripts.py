@@ -82,7 +82,7 @@ def test_a_functions_output_arrives_too():
 
 def test_a_command_that_does_not_exist_fails_the_launch():
     result, _ = launched(["no-such-command"])
-    assert result.status == "failed"
+    assert (result.status, result.excluded) == ("failed", [])
     assert "Cannot run 'no-such-command': No such file" in "".join(result.failures.values())
 
 
