@@ -6,6 +6,8 @@ from typing import Final
 
 import psutil
 
+from protocol.tcp import addresses_of
+
 WILDCARDS: Final = ("0.0.0.0", "::")
 
 
@@ -41,12 +43,9 @@ def resolve(where: str) -> str:
         found = [address for interface, address in own if interface == where]
     if found:
         return found[0]
-    try:
-        named = sorted(socket.getaddrinfo(where, None), key=lambda each: each[0] != socket.AF_INET)
-    except (OSError, ValueError):
-        interfaces = ", ".join(dict(own))
-        raise ValueError(f"{where!r} is no address, known name or interface; it has {interfaces}") from None
-    return str(named[0][4][0])
+    if not (named := addresses_of(where)):
+        raise ValueError(f"{where!r} is no address, known name or interface; it has {', '.join(dict(own))}")
+    return named[0]
 
 
 def choose(bind: str | None, advertise: str | None, usual: str | None) -> tuple[str | None, str | None]:

@@ -15,10 +15,11 @@ from orchestrator.analysis.spectrum import mu
 from orchestrator.report import records, series
 from orchestrator.report.placement import place
 from orchestrator.report.series import Floats, Ints, Losses
-from orchestrator.report.words import evidence, subject
+from orchestrator.report.words import subject
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent
 from orchestrator.runs.result import Trace
+from orchestrator.wording.events import account
 from orchestrator.wording.phrases import printable
 
 ESTIMATES_MAX: Final = 150_000
@@ -169,7 +170,7 @@ def _event(event: StoredEvent) -> dict[str, Any]:
         "round": event.round,
         "row": label(subject(event), 24),
         "key": subject(event),
-        "lines": [label(each, 110) for each in evidence(event) if each],
+        "lines": [label(each, 110) for each in account(event.type, event.field) if each],
     }
 
 

@@ -194,9 +194,9 @@
       const own = unpack(record.values, Float64Array);
       await drawLines(`record-${k}`, record.label, record.rounds, own, record.span, scaleOf(extent(own)));
       const type = scaleOf(extent(record.spread.filter((each) => each > 0)));
-      const spread = line("spread", record.rounds, record.spread, { color: BLUE, width: 2.5 });
+      const spread = line("spread between the nodes", record.rounds, record.spread, { color: BLUE, width: 2.5 });
       await draw(`spread-${k}`, [{ ...spread, mode: record.rounds.length > 1 ? "lines" : "markers" }],
-        { xaxis: roundAxis(), yaxis: axis("highest − lowest", { type, hoverformat: ".3g" }), showlegend: false });
+        { xaxis: roundAxis(), yaxis: axis("highest − lowest", { type, hoverformat: ".3g" }) });
     }
   }
 

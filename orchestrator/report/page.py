@@ -13,6 +13,7 @@ from orchestrator.runfolder import SavedRun, layout, open_run
 from orchestrator.runs.result import plain
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError
+from orchestrator.wording.events import account
 from orchestrator.wording.phrases import printable
 
 NODES_MAX: Final = 20_000
@@ -74,7 +75,7 @@ def _render(saved: SavedRun) -> str:
         headline=words.headline(saved, result, data["metropolisMu"]),
         verdict=words.verdict(saved, result),
         settings=words.settings(saved, settings),
-        events=[(event, words.evidence(event)) for event in events[:_EVENTS_LISTED]],
+        events=[(event, account(event.type, event.field)) for event in events[:_EVENTS_LISTED]],
         events_left=max(0, len(events) - _EVENTS_LISTED),
         # Without a "<", nothing in the data can close its script element.
         data=Markup(json.dumps(plain(data), allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")),

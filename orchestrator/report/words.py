@@ -10,7 +10,7 @@ from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent, StoredResult
 from orchestrator.runs.result import Verdict
 from orchestrator.runs.settings import Settings
-from orchestrator.wording.phrases import counted
+from orchestrator.wording.phrases import counted, some
 
 _SHOWN: Final = 12
 _AVERAGING_ONLY: Final = (*AveragingOptions.model_fields, "missing")
@@ -21,27 +21,6 @@ def subject(event: StoredEvent) -> str:
     """Whom an event is about: its row of the timeline."""
     names = [event.field(name) for name in ("accused", "node")]
     return next((str(name) for name in names if name is not None), "all nodes")
-
-
-def evidence(event: StoredEvent) -> tuple[str, str, str]:
-    """What happened; and for a detection, what was expected and what was received."""
-    field = event.field
-    match event.type:
-        case "injection":
-            return f"injected {field('fault')}", "", ""
-        case "detection" if field("check") == "silent":
-            return f"{field('accuser')} heard nothing from {field('accused')} and dropped the link", "", ""
-        case "detection" if field("expected") is None:
-            return f"{field('accuser')} denounced {field('accused')}: {field('check')}", "", ""
-        case "detection":
-            caught = f"{field('accuser')} caught {field('accused')}: {field('check')}"
-            return caught, f"expected {field('expected')}", f"received {field('received')}"
-        case "exclusion":
-            by = f", by {_listed(field('by'))}" if isinstance(field("by"), list) and field("by") else ""
-            return f"{field('node')} is excluded: {field('reason')}{by}", "", ""
-        case "fallback":
-            return f"{field('cause')}; starting again with {field('remedy')}", "", ""
-    return event.type, "", ""
 
 
 def number(value: Any, digits: int = 7) -> str:
@@ -60,8 +39,7 @@ def _digits(bounds: Any) -> int:
 
 
 def _listed(words: Sequence[object]) -> str:
-    more = f" and {len(words) - _SHOWN:,} more" if len(words) > _SHOWN else ""
-    return ", ".join(map(str, words[:_SHOWN])) + more
+    return some(words, _SHOWN)
 
 
 def _caption(count: int, noun: str, more: str) -> str:
