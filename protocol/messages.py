@@ -108,6 +108,8 @@ class Hello(NamedTuple):
     liars: bytes
     parting: str
     """Empty while it stays. Else why it leaves: "done", or "shape" for a clash of shapes."""
+    statistic: str = "mean"
+    """That of its era."""
 
 
 class Malformed(NamedTuple):

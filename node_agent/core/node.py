@@ -129,6 +129,8 @@ class Node:
     def advance(self, inbox: Inbox) -> list[Event]:
         if self._plain and self._self.has_estimate:
             return self._advance(inbox)
+        # A neighbour's replica lags, so it may still be in a pass over vectors when this node is not.
+        self._plain = self._plain and not (self.algorithm and self.algorithm.header.extent)
         # Overflow in a vector is expected under divergence, and the update saturates.
         with np.errstate(all="ignore"):
             return self._advance(inbox)

@@ -62,6 +62,28 @@ def require_numbers(flat: Flat) -> None:
     flat.require_finite()
 
 
+def checked_weight(weight: object) -> float:
+    if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < math.inf):
+        raise ValueError(f"A weight is a finite number from 0, not {weight!r:.60}.")
+    return float(weight)
+
+
+def unless_weightless(result: CycleResult, weightless: bool) -> CycleResult:
+    """`weightless` says that this node gave a value with the weight 0."""
+    if weightless and result.status == "no-value":
+        raise ValueError(
+            "All weights are zero, so there is no weighted mean. Give some node a weight above 0."
+        )
+    return result
+
+
+def is_within(range_: tuple[float, float] | None, flat: Flat) -> bool:
+    if range_ is None:
+        return True
+    vector = as_vector(flat.outline, flat.segments)
+    return bool(range_[0] <= vector.min() and vector.max() <= range_[1])
+
+
 def in_form_of(flat: Flat, result: CycleResult) -> CycleResult:
     """The answer has the value's dtypes. The bounds stay float64, since rounded ones might not hold it."""
     if result.value is None or result.bounds is None:
@@ -78,11 +100,10 @@ class Averages:
 
     def of(self, call: bytes, value: Any, weight: float, statistic: str) -> CycleResult:
         """`call` says all that the nodes must agree on."""
-        if not (isinstance(weight, numbers.Real) and 0 <= weight < math.inf):
-            raise ValueError(f"A weight is a finite number from 0, not {weight!r:.60}.")
+        weightless = checked_weight(weight) == 0 and value is not None
         began = self._rounds.round
         flat = self._open(call, None if value is None else flatten(value))
-        weight = float(weight) if value is not None and self._is_within_range(flat) else 0.0
+        weight = float(weight) if value is not None and is_within(self._range, flat) else 0.0
         if flat.outline.size <= SMALL_NUMBERS_MAX:
             result = in_form_of(
                 flat, self._cores.agree(Contribution(as_core_value(flat), weight), statistic=statistic)
@@ -92,7 +113,7 @@ class Averages:
             streamed = self._large.streamed(flat, weight) if statistic == "mean" and not self._range else None
             result = streamed or in_form_of(flat, self._large.in_pieces(flat, weight, statistic))
         vars(result)["rounds"] = self._rounds.round - began
-        return result
+        return unless_weightless(result, weightless)
 
     def _open(self, call: bytes, flat: Flat | None) -> Flat:
         """One round, in which the neighbours compare their calls. A relay takes on another's structure."""
@@ -112,9 +133,3 @@ class Averages:
         exact = flat is not None and flat.outline.size > SMALL_NUMBERS_MAX
         calls.outlines(call, letters, flat.outline if flat else None, exact)
         return flat or Flat(0.0)
-
-    def _is_within_range(self, flat: Flat) -> bool:
-        if self._range is None:
-            return True
-        vector = as_vector(flat.outline, flat.segments)
-        return bool(self._range[0] <= vector.min() and vector.max() <= self._range[1])

@@ -8,6 +8,7 @@ with the help of the era that its neighbours have left. So the n-th values of al
 import asyncio
 import contextlib
 import logging
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
@@ -15,13 +16,13 @@ from typing import Final, NamedTuple
 
 from node_agent.capacity import frame_bytes_max
 from node_agent.conduct import Conduct
-from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer
 from node_agent.core.node import Node
+from node_agent.core.passes import Contribution
 from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import Config
-from node_agent.standalone.era import Era, Shape, era_after, width_of
+from node_agent.standalone.era import Era, Form, Shape, era_after, is_guessed, rules_of
 from node_agent.standalone.errors import AgentError, ShapeError
 from node_agent.standalone.neighbourhood import FRAME_BYTES_MAX, Neighbourhood
 from node_agent.standalone.result import CycleResult, cycle_result
@@ -39,10 +40,12 @@ _log: Final = logging.getLogger("schatten.agent")
 
 
 class Request(NamedTuple):
-    value: Value
-    shape: Shape
-    restore: Callable[[CycleResult], CycleResult]
-    """Gives the mean the form that the caller's value had."""
+    value: Contribution
+    shape: Shape | None
+    """None for a relay, which takes on the others'."""
+    statistic: str
+    restore: Callable[[CycleResult, Shape], CycleResult]
+    """Gives the answer the form that the caller's value had. May raise ValueError for the caller."""
     result: Future[CycleResult]
 
 
@@ -77,9 +80,7 @@ class Agent:
 
     def submit(self, request: Request) -> None:
         """Do one cycle with this value, after those that came before."""
-        degree_max = max((len(each.links) for each in self._config.neighbours), default=0)
-        rules = self._config.rules_for(width_of(request.shape))
-        frame_bytes = frame_bytes_max(rules, max(degree_max, len(self._config.neighbours)))
+        frame_bytes = self._frame_bytes(Form(request.shape or (), request.statistic))
         if self._failure:
             _settle(request.result, self._failure)
         elif frame_bytes > FRAME_BYTES_MAX:
@@ -94,6 +95,10 @@ class Agent:
                 self._ready = True
                 self.neighbourhood.announce()
             self._schedule()
+
+    def _frame_bytes(self, form: Form) -> int:
+        degree_max = max((len(each.links) for each in self._config.neighbours), default=0)
+        return frame_bytes_max(rules_of(self._config, form), max(degree_max, len(self._config.neighbours)))
 
     def fail(self, error: AgentError, parting: str = "done") -> None:
         """Leave the network, and give `error` to every call from now on."""
@@ -126,21 +131,27 @@ class Agent:
             heard=0,
             serial=0,
             linked=era is not None and neighbour in era.links,
-            shape=pack_nodes(era.shape if era else ()),
+            shape=pack_nodes(era.form.shape if era else ()),
             fruitful=fruitful.number if fruitful else 0,
             answered=fruitful.answered if fruitful else 0,
             ready=self._ready,
             running=self._running,
             liars=b"",
             parting=self._parting,
+            statistic=era.form.statistic if era else "",
         )
 
     def on_hello(self, neighbour: int, hello: Hello) -> None:
         neighbourhood = self.neighbourhood
         if not neighbourhood.agrees(hello):
-            self._clash(neighbour, hello, AgentError, "have different rules or nodes in their configs")
+            self._clash(
+                neighbour,
+                hello,
+                AgentError,
+                "have different rules or nodes in their configs. Use the files of one deployment",
+            )
         elif hello.parting == "shape" and self._requests and neighbour not in neighbourhood.liars:
-            self._check_shape(neighbour, hello, self._requests[0].shape)
+            self._check_form(neighbour, hello, self._form_for(self._requests[0], hello))
         elif hello.parting and hello.running and self._era is None:
             # The end of an earlier run. The neighbour is still to be started for this one.
             neighbourhood.contacts[neighbour].parted = False
@@ -190,25 +201,36 @@ class Agent:
             or neighbour not in era.links
         ):
             return
-        if not hello.linked or not self._check_shape(neighbour, hello, era.shape):
+        if not hello.linked or not self._check_form(neighbour, hello, era.form):
             era.give_up(neighbour)
         elif neighbour not in era.confirmed:
             era.confirmed.add(neighbour)
             if (early := self._early.pop(neighbour, None)) and early[0] == era.number:
                 era.take(neighbour, early[1])
 
-    def _check_shape(self, neighbour: int, hello: Hello, shape: Shape) -> bool:
-        theirs = unpack_nodes(hello.shape)
-        if theirs != shape:
-            self._clash(
-                neighbour, hello, ShapeError, f"brought {_shown(shape)} and {_shown(theirs)} to one cycle"
-            )
-        return theirs == shape
+    def _check_form(self, neighbour: int, hello: Hello, form: Form) -> bool:
+        theirs = Form(unpack_nodes(hello.shape), hello.statistic)
+        if theirs.shape != form.shape:
+            cause = f"brought {_shown(form.shape)} and {_shown(theirs.shape)} to one cycle"
+            self._clash(neighbour, hello, ShapeError, f"{cause}. Give all nodes the same shape")
+        elif theirs != form:
+            cause = f"asked for the {form.statistic!r} and the {theirs.statistic[:40]!r} in one cycle"
+            self._clash(neighbour, hello, ShapeError, f"{cause}. Let all nodes ask for the same statistic")
+        return theirs == form
+
+    def _form_for(self, request: Request, leader: Hello | None) -> Form:
+        """A relay takes the shape from the neighbour that it follows, or else keeps its last."""
+        if request.shape is not None:
+            return Form(request.shape, request.statistic)
+        if leader:
+            form = Form(unpack_nodes(leader.shape), request.statistic)
+            if 0 < math.prod(form.shape) < FRAME_BYTES_MAX and self._frame_bytes(form) <= FRAME_BYTES_MAX:
+                return form
+        return Form(self._era.form.shape if self._era else (), request.statistic)
 
     def _clash(self, neighbour: int, hello: Hello, kind: type[AgentError], cause: str) -> None:
         names = self._config.name, self._config.nodes[neighbour]
-        remedy = "Give all nodes the same shape" if kind is ShapeError else "Use the files of one deployment"
-        message = f"{names[0]!r} and its neighbour {names[1]!r} {cause}. {remedy}."
+        message = f"{names[0]!r} and its neighbour {names[1]!r} {cause}."
         if self._fruitful is None or (hello.fruitful and kind is ShapeError):
             self.fail(kind(message), "shape" if kind is ShapeError else "done")
         elif (neighbour, hello.life) not in self._warned:
@@ -241,12 +263,20 @@ class Agent:
             return
         own = era.number if era else 0
         top = max([own, *(contacts[neighbour].era for neighbour in usable)])
-        if era and top == own and not era.spent and era.shape == request.shape and era.links == usable:
+        leaders = [up[each] for each in sorted(usable) if contacts[each].era == top > own]
+        form = self._form_for(request, leaders[0] if leaders else None)
+        # A relay's guess gives way to a value.
+        misguessed = is_guessed(top) and any(unpack_nodes(each.shape) != form.shape for each in leaders)
+        if era and top == own and not era.spent and era.form == form and era.links == usable:
             era.offer(request.value)
-        elif top > own and all(up[each].linked for each in usable if contacts[each].era == top):
-            self._enter(top, usable, request)
+        elif (
+            top > own
+            and all(each.linked for each in leaders)
+            and not (misguessed and request.shape is not None)
+        ):
+            self._enter(top, usable, form, request)
         else:
-            self._enter(era_after(top), usable, request)
+            self._enter(era_after(top, guessed=request.shape is None), usable, form, request)
 
     def _missing(self) -> set[int]:
         """The neighbours that the first cycle waits for."""
@@ -271,7 +301,7 @@ class Agent:
             self.fail(failure)
         return bool(usable)
 
-    def _enter(self, number: int, neighbours: set[int], request: Request) -> None:
+    def _enter(self, number: int, neighbours: set[int], form: Form, request: Request) -> None:
         if self._era:
             self._era.withdraw()
             if self._era is self._fruitful:
@@ -279,9 +309,8 @@ class Agent:
             else:
                 self._era.lockstep.stop()
         links = self.neighbourhood.links
-        self._era = era = Era(
-            self._config, number, request.shape, neighbours, links, self._conduct, self._on_round
-        )
+        self.neighbourhood.allow_for(self._frame_bytes(form))
+        self._era = era = Era(self._config, number, form, neighbours, links, self._conduct, self._on_round)
         self.neighbourhood.announce()
         for neighbour, hello in self.neighbourhood.up.items():
             self._compare_eras(neighbour, hello)
@@ -304,7 +333,10 @@ class Agent:
         self._fruitful, self._running = era, True
         request = self._requests.popleft()
         result = cycle_result(self._config.nodes, era.node, answer, liars, self._rounds)
-        _settle(request.result, request.restore(result))
+        try:
+            _settle(request.result, request.restore(result, era.form.shape))
+        except ValueError as error:
+            _settle(request.result, error)
         self._rounds = 0
         self._schedule()
 

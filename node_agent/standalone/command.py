@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from node_agent.connecting import connect_blocking
+from node_agent.standalone.connection import BlockingConnection
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.result import CycleResult
 from node_agent.terms import speaking
@@ -50,22 +51,29 @@ def read_value(text: str, where: str) -> NDArray[np.float64]:
     return array
 
 
-def _read_lines() -> Iterator[NDArray[np.float64]]:
+def _read_lines() -> Iterator[NDArray[np.float64] | None]:
+    """None for a line that is no value: one bad reading must not take the node out of the network."""
     lines = iter(lambda: sys.stdin.buffer.readline(LINE_BYTES_MAX), b"")
     for number, line in enumerate(lines, 1):
         where = f"standard input, line {number}"
         if len(line) == LINE_BYTES_MAX:
             raise ValueError(f"{where} is longer than {LINE_BYTES_MAX // 2**20} MiB. Give one value a line.")
         if text := line.removeprefix(codecs.BOM_UTF8).decode(errors="replace").strip():
-            yield read_value(text, where)
+            try:
+                value = read_value(text, where)
+            except ValueError as error:
+                logging.getLogger("schatten.agent").warning("%s The node relays this cycle.", error)
+                value = None
+            yield value
 
 
 def _sentence(result: CycleResult) -> str:
     fields = result.to_json()
-    if result.mean is None:
+    if result.value is None or result.bounds is None:
         return f"{result.status} after {result.rounds} rounds: {result.reason}"
-    error = float(np.max(np.subtract(fields["bounds"][1], fields["mean"])))
-    text = f"mean {fields['mean']} ± {error:.2g} of {result.nodes} nodes in {result.rounds} rounds"
+    error = float(np.max(np.subtract(result.bounds[1], result.value)))
+    text = f"{result.statistic} {fields['value']} ± {error:.2g}"
+    text += f" of {result.count} nodes in {result.rounds} rounds"
     if result.excluded:
         text += ", without " + ", ".join(
             f"{each.node!r} ({each.reason})" for each in result.excluded[:_NAMES_SHOWN]
@@ -78,8 +86,9 @@ def _serve(config: str, value: str, wait: float, listen: str | None, as_json: bo
     values = _read_lines() if value == "-" else [read_value(value, "--value")]
     status = 0
     with connect_blocking(config, wait=wait, listen=listen) as node:
+        assert isinstance(node, BlockingConnection)
         for each in values:
-            result = node.average(each)
+            result = node.aggregate(each, node.statistic)
             print(json.dumps(result.to_json(), allow_nan=False) if as_json else _sentence(result), flush=True)
             status |= result.status != "converged"
     return status

@@ -4,16 +4,19 @@ It averages in the agent's eras, which take back a node that restarts. Its other
 """
 
 import asyncio
+import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any, Self
+from typing import Any, Final, Self
 
 import numpy as np
 
 from node_agent.conduct import Conduct
 from node_agent.core.node import Node
+from node_agent.core.passes import Contribution
+from node_agent.core.rules import spelt_statistic
 from node_agent.programs import averages
 from node_agent.programs.large import SMALL_NUMBERS_MAX
 from node_agent.programs.node import AsyncNode, BlockingNode
@@ -21,15 +24,12 @@ from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat
 from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.agent import Request
+from node_agent.standalone.era import Shape
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.result import CycleResult
 from node_agent.standalone.thread import AgentThread
 
-
-def _is_model(value: Any) -> bool:
-    """A large tensor or nesting is streamed, as in a launch. A bare array stays with the eras."""
-    outline = averages.flatten(value).outline
-    return outline.size > SMALL_NUMBERS_MAX and outline.parts[0].kind != "array"
+_log: Final = logging.getLogger("schatten.agent")
 
 
 class BlockingConnection(BlockingNode):
@@ -46,7 +46,10 @@ class BlockingConnection(BlockingNode):
         super().__init__(
             Seat(config.nodes, config.rules_for(0), place), self._thread, config.keyring(STREAMS_ERA)
         )
-        self._begun = False
+        self._begun = self._streaming = False
+        self._last: tuple[Shape, Flat] | None = None
+        self.statistic = config.rules.statistic
+        """That of the deployment."""
 
     def __enter__(self) -> Self:
         started = self._thread.start()
@@ -65,14 +68,42 @@ class BlockingConnection(BlockingNode):
         away = {self.nodes[each] for each in self._thread.away()}
         return tuple(each for each in super().neighbours if each not in away)
 
-    def average(self, value: Any, timeout: float | None = None) -> CycleResult:  # type: ignore[override]
-        """Do one cycle: returns when every node has given a value, and their mean is certified.
+    def average(  # type: ignore[override]
+        self, value: Any, timeout: float | None = None, *, weight: float = 1
+    ) -> CycleResult:
+        """Do one cycle: returns when every node has called, and the mean is certified. None only relays.
 
         After `timeout` seconds it raises TimeoutError. The value still counts for its cycle.
         """
-        return super().average(value) if _is_model(value) else self._submit(value).result(timeout)
+        if self._streams(value):
+            return super().average(value, weight)
+        return self._submit(value, weight).result(timeout)
 
-    def _submit(self, value: Any) -> Future[CycleResult]:
+    def aggregate(self, value: Any, statistic: str, timeout: float | None = None) -> CycleResult:
+        """`average` for any statistic: "sum", "min", "max", "median" or "trimmed-mean:F", of each number."""
+        if self._streams(value):
+            return super().aggregate(value, statistic)
+        return self._submit(value, 1, statistic).result(timeout)
+
+    def _streams(self, value: Any) -> bool:
+        """A large tensor or nesting is streamed, as in a launch. A bare array stays with the eras.
+
+        A relay goes the way that its last value went.
+        """
+        if value is not None:
+            outline = averages.flatten(value).outline
+            self._streaming = outline.size > SMALL_NUMBERS_MAX and outline.parts[0].kind != "array"
+        return self._streaming
+
+    def _submit(self, value: Any, weight: float = 1, statistic: str = "mean") -> Future[CycleResult]:
+        weight, statistic = averages.checked_weight(weight), spelt_statistic(str(statistic))
+        own, shape = (Contribution(None), None) if value is None else self._contribution(value, weight)
+        restore = partial(_restored, self._last, value is not None and weight == 0)
+        request = Request(own, shape, statistic, restore, Future())
+        self._thread.submit(request)
+        return request.result
+
+    def _contribution(self, value: Any, weight: float) -> tuple[Contribution, Shape]:
         flat = averages.flatten(value)
         # A copy: the caller may change its value while the node still needs it.
         numbers = np.array(averages.as_core_value(flat))
@@ -80,11 +111,13 @@ class BlockingConnection(BlockingNode):
         shape = numbers.shape if others else first.shape
         if numbers.ndim and not shape:
             numbers = numbers[0]
-        request = Request(
-            numbers if shape else float(numbers), shape, partial(averages.in_form_of, flat), Future()
-        )
-        self._thread.submit(request)
-        return request.result
+        self._last = shape, flat
+        if not averages.is_within(self._seat.rules.range, flat):
+            _log.warning(
+                "The value of %r is outside the deployment's range. It relays this cycle.", self.name
+            )
+            return Contribution(None), shape
+        return Contribution(numbers if shape else float(numbers), weight), shape
 
     def _begin_once(self) -> None:
         """Only when a call needs it, so that a node which only averages has no more to do."""
@@ -100,6 +133,14 @@ class BlockingConnection(BlockingNode):
     def _outgoing(self, value: Any, real: bool = False) -> Flat:
         self._begin_once()
         return super()._outgoing(value, real)
+
+
+def _restored(
+    last: tuple[Shape, Flat] | None, weightless: bool, result: CycleResult, shape: Shape
+) -> CycleResult:
+    """A relay's answer has the form of its last value, if that fits, and is otherwise a bare array."""
+    flat = last[1] if last and last[0] == shape else averages.flatten(np.zeros(shape))
+    return averages.unless_weightless(averages.in_form_of(flat, result), weightless)
 
 
 class Connection(AsyncNode):
@@ -122,14 +163,19 @@ class Connection(AsyncNode):
     def neighbours(self) -> tuple[str, ...]:
         return self._node.neighbours
 
-    async def average(self, value: Any) -> CycleResult:  # type: ignore[override]
-        """Do one cycle: returns when every node has given a value, and their mean is certified.
+    async def average(self, value: Any, weight: float = 1) -> CycleResult:  # type: ignore[override]
+        """Do one cycle: returns when every node has called, and the mean is certified. None only relays.
 
         A call that is cancelled still counts as this node's value for its cycle.
         """
-        if _is_model(value):
-            return await self._call(self._node.average, value)
-        return await asyncio.wrap_future(self._node._submit(value))
+        if self._node._streams(value):
+            return await self._call(BlockingNode.average, self._node, value, weight)
+        return await asyncio.wrap_future(self._node._submit(value, weight))
+
+    async def aggregate(self, value: Any, statistic: str) -> CycleResult:
+        if self._node._streams(value):
+            return await self._call(BlockingNode.aggregate, self._node, value, statistic)
+        return await asyncio.wrap_future(self._node._submit(value, 1, statistic))
 
     def _weights(self, wanted: str) -> dict[int, float]:
         # To wait for them here would stop the caller's loop, which may be its neighbours' too.

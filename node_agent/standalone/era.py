@@ -1,4 +1,4 @@
-"""One era: a fresh node on a fixed set of links and one shape of values, with rounds counted from 1.
+"""One era: a fresh node on a fixed set of links and one form of cycles, with rounds counted from 1.
 
 The core only ever drops links. To use a link again, all nodes move on to a higher era.
 """
@@ -7,12 +7,13 @@ import logging
 import math
 import secrets
 from collections.abc import Callable, Collection
-from typing import Final
+from typing import Final, NamedTuple
 
 from node_agent.conduct import Conduct
-from node_agent.core.arithmetic import Value
 from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
+from node_agent.core.passes import Contribution
+from node_agent.core.rules import Rules
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config
@@ -30,9 +31,27 @@ _RANDOM_BITS: Final = 32
 _log: Final = logging.getLogger("schatten.agent")
 
 
-def era_after(era: int) -> int:
-    """A serial number, then random bits: they break ties, and keep one run's eras from another's."""
-    return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS)
+class Form(NamedTuple):
+    """What all nodes of a cycle must agree on."""
+
+    shape: Shape
+    statistic: str
+
+
+def era_after(era: int, guessed: bool = False) -> int:
+    """A serial number, then random bits: they break ties, and keep one run's eras from another's.
+
+    The last bit says that a relay opened it, which had no value to take the shape from.
+    """
+    return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS - 1) << 1 | guessed
+
+
+def is_guessed(era: int) -> bool:
+    return bool(era & 1)
+
+
+def rules_of(config: Config, form: Form) -> Rules:
+    return config.rules_for(width_of(form.shape)).model_copy(update={"statistic": form.statistic})
 
 
 def width_of(shape: Shape) -> int:
@@ -46,13 +65,13 @@ class Era:
         self,
         config: Config,
         number: int,
-        shape: Shape,
+        form: Form,
         neighbours: Collection[int],
         links: Links,
         conduct: Callable[[Node], Conduct],
         on_round: Callable[["Era", Answer | None], None],
     ) -> None:
-        self.number, self.shape, self._on_round = number, shape, on_round
+        self.number, self.form, self._on_round = number, form, on_round
         self._names = config.nodes
         self.answered = 0
         self.in_cycle = False
@@ -60,11 +79,11 @@ class Era:
         self.spent = False
         """It can do no further cycle."""
         self.confirmed: set[int] = set()
-        """The neighbours known to be in this era with the same shape. Only their rounds can be read."""
+        """The neighbours known to be in this era with the same form. Only their rounds can be read."""
         self._gone: set[int] = set()
-        self._values: dict[int, Value] = {}
+        self._values: dict[int, Contribution] = {}
         place, keyring = config.place(neighbours), config.keyring(number)
-        self.node = Node(config.rules_for(width_of(shape)), place, self._value_for, keyring)
+        self.node = Node(rules_of(config, form), place, self._value_for, keyring)
         self.lockstep = Lockstep(conduct(self.node), links, self, config.timeout, era=number)
         self.lockstep.start()
 
@@ -72,7 +91,7 @@ class Era:
     def links(self) -> set[int]:
         return set(self.node.links) - self._gone
 
-    def offer(self, value: Value) -> None:
+    def offer(self, value: Contribution) -> None:
         """Begin the next cycle."""
         kept = {cycle: each for cycle, each in self._values.items() if cycle > self.answered - _VALUES_KEPT}
         self._values, self.in_cycle = {**kept, self.answered: value}, True
@@ -83,7 +102,7 @@ class Era:
         self._values = {cycle: each for cycle, each in self._values.items() if cycle < self.answered}
         self.in_cycle, self.spent = False, True
 
-    def _value_for(self, cycle: int) -> Value | None:
+    def _value_for(self, cycle: int) -> Contribution | None:
         # The node may ask from its computing thread, so the dictionary is replaced and never changed.
         values = self._values
         return values.get(max(cycle, min(values, default=0)))

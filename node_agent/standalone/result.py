@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from node_agent.core.events import SILENT, Answer
 from node_agent.core.node import Node
-from node_agent.runtime.outcome import Exclusion, Outcome, Status, as_mean
+from node_agent.runtime.outcome import NO_VALUE, Exclusion, Outcome, Status, as_mean
 from protocol.messages import Notice
 
 Excluded = Exclusion
@@ -14,7 +14,7 @@ Excluded = Exclusion
 @dataclass(frozen=True, eq=False)
 class CycleResult(Outcome):
     nodes: int
-    """How many nodes are in the mean."""
+    """How many nodes took part, relays included."""
 
     def _not_in_json(self) -> tuple[str, ...]:
         return ("reason",)
@@ -35,10 +35,11 @@ def cycle_result(
     count = len(names) - len(absent)
     outnumbered = sum(each not in liars for each in absent) >= count
     status: Status = "partitioned" if outnumbered and answer.mean is not None else answer.status
+    empty = answer.status == "converged" and answer.mean is None
     bounds = None if answer.low is None or answer.high is None else (answer.low, answer.high)
     return CycleResult(
-        status=status,
-        reason=answer.reason,
+        status="no-value" if empty else status,
+        reason=NO_VALUE if empty else answer.reason,
         statistic=node.rules.statistic,
         value=answer.mean,
         mean=as_mean(node.rules.statistic, answer.mean),

@@ -114,7 +114,7 @@ def test_an_array_may_be_changed_once_it_is_handed_over(tmp_path, stack):
 
 def test_a_bad_value_is_refused_and_costs_no_cycle(tmp_path, stack):
     nodes = opened(stack, deployed(tmp_path, "path:2"))
-    for bad in np.nan, [1, np.inf], [], np.ma.masked_equal([1, 2], 2), "1.5", 1j, None, 10**400:
+    for bad in np.nan, [1, np.inf], [], np.ma.masked_equal([1, 2], 2), "1.5", 1j, 10**400:
         with pytest.raises((ValueError, TypeError), match="value"):
             nodes[0].average(bad)
     assert cycle(nodes, [1, 3])[0].mean == pytest.approx(2)

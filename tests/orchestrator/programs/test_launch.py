@@ -217,3 +217,15 @@ def test_an_async_program_runs_in_the_simulator():
         "0"
     ]
     assert (first, heard, nothing, mean) == (2, {"1": 3}, {}, 2)
+
+
+def test_a_missing_starting_value_is_none():
+    result = simulate(
+        "path:3", lambda node: (node.value, node.average(node.value).mean), [1, None, 3], missing="skip"
+    )
+    assert result.returns["1"] == (None, pytest.approx(2, abs=1e-5))
+
+
+def test_all_weights_zero_is_an_error():
+    result = schatten.launch("path:2", lambda node: node.average(1.0, weight=0), engine="simulator")
+    assert result.status == "failed" and "All weights are zero" in str(result.failures)
