@@ -7,12 +7,12 @@ from functools import partial
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import GraphDraft
 from orchestrator.inputs.networks.source import TABLE_KINDS, GraphFile, GraphFormat
+from orchestrator.inputs.networks.tables.edge_layout import TITLE_ROWS_MAX
 from orchestrator.inputs.networks.tables.kinds import read_table
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import is_number
 from orchestrator.inputs.text.tables import SPACES, Table, readings
 
-_TITLE_ROWS_MAX = 30
 # networkx ends each line of an edge list with a Python dictionary.
 _ATTRIBUTES = re.compile(r"""[ \t,;:|]\{(?:\}|['"]\w[^'"\n]{0,200}['"]:).*""")
 _MARKED_NAME = re.compile(r"^[ \t]*+[#%]\w|^[^#%\n]++(?<=[ \t,;|])#", re.MULTILINE)
@@ -57,7 +57,7 @@ def _split(text: str, label: str, kind: str | None) -> Table:
 
 
 def _data_lines(text: str) -> list[str]:
-    return [line for line in text.split("\n", _TITLE_ROWS_MAX * 10)[:-1] or [text] if _DATA_LINE.match(line)]
+    return [line for line in text.split("\n", TITLE_ROWS_MAX * 10)[:-1] or [text] if _DATA_LINE.match(line)]
 
 
 def _has_colon_leads(source: GraphFile) -> bool:
@@ -109,7 +109,7 @@ def _likeliest(tables: list[Table], positions: bool) -> Table:
     ):
         tables = [table for table in tables[:-1] if not _cuts_quotes(table)] + tables[-1:]
     for table in tables:
-        top = [cells for _, cells in table.head[:_TITLE_ROWS_MAX]]
+        top = [cells for _, cells in table.head[:TITLE_ROWS_MAX]]
         if table.delimiter != SPACES and any(
             titles.link_columns(c) or titles.coordinate_columns(c) for c in top
         ):

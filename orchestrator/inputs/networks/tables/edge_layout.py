@@ -11,7 +11,7 @@ from orchestrator.inputs.text.tables import SPACES, Table, cell_at, find_columns
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, quoted
 
-_TITLE_ROWS_MAX = 30
+TITLE_ROWS_MAX = 30
 FRACTION = re.compile(r"[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?")
 _ARROWS = ("-", "--", "->", "<->", "→")
 SAY_HEADER = "Give --graph-header to skip it, or --no-graph-header if it is a link."
@@ -107,7 +107,7 @@ def _unclear_ends(table: Table, titled: list[str]) -> InputError:
 def _find_start(table: Table, header: bool | None) -> tuple[int, bool]:
     """The place in the head of the first link, and whether the row above it is a header."""
     rows = [cells for _, cells in table.head]
-    top = rows[:_TITLE_ROWS_MAX]
+    top = rows[:TITLE_ROWS_MAX]
     start = next((place for place, cells in enumerate(top) if sum(map(bool, cells)) > 1), 0)
     if header is False:
         return start, False

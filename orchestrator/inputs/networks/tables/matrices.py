@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import Collector, GraphDraft, numbered, tidy_name
+from orchestrator.inputs.networks.tables.edge_layout import TITLE_ROWS_MAX
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import is_number, is_zero, whole
 from orchestrator.inputs.text.tables import Row, Table, cell_at
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, quoted, suggestion
 
-_TITLE_ROWS_MAX = 30
 _WORDS = {"": False, "-": False, "false": False, "true": True}
 _ONE = re.compile(r"1(?:[.,]0*)?(?:e\+?0+)?|true", re.IGNORECASE)
 # Below this, an edge list with weights and times is as wide as a matrix.
@@ -59,8 +59,8 @@ def find_shape(table: Table, header: bool | None) -> MatrixLayout | None:
     if not all(_are_entries(cells[indent + 1 :]) for cells in sample) and len(head) > 1:
         return None
     widest = max(len(cells) for _, cells in head) - indent
-    count = sum(1 for _ in itertools.islice(table.rows(), widest + _TITLE_ROWS_MAX + 2))
-    for skipped in range(min(_TITLE_ROWS_MAX, len(head))):
+    count = sum(1 for _ in itertools.islice(table.rows(), widest + TITLE_ROWS_MAX + 2))
+    for skipped in range(min(TITLE_ROWS_MAX, len(head))):
         rows = [(line, cells[indent:]) for line, cells in head[skipped:]]
         if shape := _shape_of(rows, count - skipped, header, indent):
             return shape
@@ -180,7 +180,7 @@ def _rule_out_numbered_sides(table: Table, rows: list[list[str]]) -> None:
 def _is_damaged_matrix(table: Table) -> bool:
     """One that is cut short or has a bad cell is still no edge list. `read_matrix` says what is wrong."""
     rows, sample = [cells for _, cells in table.head], table.body_sample
-    if len(rows) < 3 or min(map(len, sample)) < 3 or any(map(titles.link_columns, rows[:_TITLE_ROWS_MAX])):
+    if len(rows) < 3 or min(map(len, sample)) < 3 or any(map(titles.link_columns, rows[:TITLE_ROWS_MAX])):
         return False
     entries = [cell for cells in sample for cell in cells[1:]]
     if 4 * sum(map(_is_entry, entries)) < 3 * len(entries):

@@ -8,13 +8,13 @@ import numpy as np
 from orchestrator.inputs import limits
 from orchestrator.inputs.networks.draft import Collector, GraphDraft, tidy_name
 from orchestrator.inputs.networks.geometry import links_within
+from orchestrator.inputs.networks.tables.edge_layout import TITLE_ROWS_MAX
 from orchestrator.inputs.text import titles
 from orchestrator.inputs.text.numerals import infer_mark, is_number, is_reading, parse, whole
 from orchestrator.inputs.text.tables import SPACES, Row, Table, cell_at, find_columns, is_underline
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted, listed, quoted
 
-_TITLE_ROWS_MAX = 30
 # Squared distances must stay finite.
 _COORDINATE_MAX = 1e150
 _SAY_COLUMNS = "Give --graph-columns the name's column and the coordinates', such as 1,2,3."
@@ -96,7 +96,7 @@ def check_radius(radius: float) -> None:
 
 def _find_start(table: Table, header: bool | None) -> tuple[int, list[str]]:
     """The place in the head of the first position, and the header if there is one."""
-    top = [cells for _, cells in table.head[:_TITLE_ROWS_MAX]]
+    top = [cells for _, cells in table.head[:TITLE_ROWS_MAX]]
     width = max(map(len, table.body_sample))
 
     def is_data(cells: list[str]) -> bool:
