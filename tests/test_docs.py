@@ -2,13 +2,13 @@
 
 import re
 from pathlib import Path
+from typing import get_args, get_type_hints
 
 import pytest
 
 import schatten
 from orchestrator.cli.commands import MODULES, load_command
 from orchestrator.runs.faults import KINDS as FAULT_KINDS
-from protocol import messages
 from protocol.codec import KINDS
 from tests.manual import BLOCK, run_page, runnable
 
@@ -55,13 +55,17 @@ def test_links_lead_somewhere(page):
             )
 
 
-@pytest.mark.parametrize(
-    "message", [*KINDS, messages.Story, messages.WeightRow, messages.GradientTerms, messages.Notice]
-)
-def test_the_protocol_page_lists_each_messages_fields_in_order(message):
+def nested(kind):
+    """A message's type, and each type of message within it."""
+    inner = get_type_hints(kind).values() if hasattr(kind, "_fields") else get_args(kind)
+    return [kind] * hasattr(kind, "_fields") + [each for part in inner for each in nested(part)]
+
+
+@pytest.mark.parametrize("message", [each for kind in KINDS for each in nested(kind)])
+def test_the_protocol_page_says_what_each_field_holds_and_what_a_lie_in_it_can_do(message):
     kind = f" (kind {KINDS.index(message)})" if message in KINDS else ""
     section = text("protocol.md").split(f"### {message.__name__}{kind}\n")[1].split("\n#")[0]
-    assert tuple(re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)) == message._fields
+    assert tuple(re.findall(r"^\| `(\w+)` (?:\| [^|]{3,} ){3}\|$", section, re.MULTILINE)) == message._fields
 
 
 @pytest.mark.parametrize("command", MODULES)

@@ -135,8 +135,13 @@ class Courier:
             elif message.round == self._due(neighbour):
                 if message.sent >= message.round:
                     self._signal(neighbour, Resend(message.round))
-                elif self._watchdog.counted_s - self._waiting_since_s < self._wait_max_s:
+                elif self._watchdog.counted_s - self._waiting_since_s < self._longest_wait_s():
                     self._watchdog.heard(neighbour)
+
+    def _longest_wait_s(self) -> float:
+        # Those who wait behind this node are in a later round. They must hold out for longer than it does,
+        # or a neighbour that says for ever that it waits would cut every link of the graph.
+        return self._wait_max_s + self._round * self._timeout_s / 2
 
     def _signal(self, neighbour: int, message: Ping | Pong | Resend) -> None:
         if not self._is_severed(neighbour, message.round):

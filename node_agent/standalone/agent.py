@@ -185,7 +185,7 @@ class Agent:
         self.streams.lose(neighbour)
         self._early.pop(neighbour, None)
         for era in self._eras():
-            era.give_up(neighbour)
+            era.lose(neighbour)
         if not self.neighbourhood.up:
             self._heard_out.set()
         self._schedule()
@@ -302,15 +302,16 @@ class Agent:
         return bool(usable)
 
     def _enter(self, number: int, neighbours: set[int], form: Form, request: Request) -> None:
-        if self._era:
-            self._era.withdraw()
-            if self._era is self._fruitful:
+        before, links = self._era, self.neighbourhood.links
+        self.neighbourhood.allow_for(self._frame_bytes(form))
+        era = Era(self._config, number, form, neighbours, links, self._conduct, self._on_round, before)
+        if before:
+            before.withdraw()
+            if before is self._fruitful:
                 self._nudge_at = self._loop.time() + self._config.timeout
             else:
-                self._era.lockstep.stop()
-        links = self.neighbourhood.links
-        self.neighbourhood.allow_for(self._frame_bytes(form))
-        self._era = era = Era(self._config, number, form, neighbours, links, self._conduct, self._on_round)
+                before.lockstep.stop()
+        self._era = era
         self.neighbourhood.announce()
         for neighbour, hello in self.neighbourhood.up.items():
             self._compare_eras(neighbour, hello)

@@ -17,6 +17,7 @@ from node_agent.core.rules import Rules
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config
+from node_agent.standalone.pledges import Pledges
 from protocol.links import Links
 from protocol.messages import Hello, Malformed, Message, Round
 
@@ -70,6 +71,7 @@ class Era:
         links: Links,
         conduct: Callable[[Node], Conduct],
         on_round: Callable[["Era", Answer | None], None],
+        before: "Era | None",
     ) -> None:
         self.number, self.form, self._on_round = number, form, on_round
         self._names = config.nodes
@@ -81,6 +83,10 @@ class Era:
         self.confirmed: set[int] = set()
         """The neighbours known to be in this era with the same form. Only their rounds can be read."""
         self._gone: set[int] = set()
+        unfinished = before is not None and before.in_cycle and before.form == form
+        self._pledges: Pledges = Pledges(before._pledges.current if before and unfinished else {})
+        self._under_way: bool = before is not None and unfinished and before._under_way
+        """Every node has begun this cycle, and so a liar may know its mean."""
         self._values: dict[int, Contribution] = {}
         place, keyring = config.place(neighbours), config.keyring(number)
         self.node = Node(rules_of(config, form), place, self._value_for, keyring)
@@ -119,11 +125,23 @@ class Era:
             self._gone.add(neighbour)
             self.lockstep.give_up(neighbour)
 
+    def lose(self, neighbour: int) -> None:
+        """Its process or its link has gone. It may come back with a new value, but not into a cycle under way."""
+        self.give_up(neighbour)
+        if not self._under_way:
+            self._pledges.release(neighbour)
+
     def take(self, neighbour: int, message: Message | Malformed) -> None:
         if neighbour in self._gone:
             return
         if isinstance(message, Malformed):
             self.lockstep.on_malformed(neighbour, message.reason)
+        elif (
+            type(message) is Round
+            and message.story.value
+            and not self._pledges.is_kept(neighbour, message.story)
+        ):
+            self.give_up(neighbour)
         elif neighbour in self.confirmed or type(message) is not Round:
             self.lockstep.on_message(neighbour, message)
 
@@ -140,6 +158,7 @@ class Era:
 
     def completed(self, messages: int, events: list[Event]) -> None:
         awaited = None
+        self._under_way |= self.in_cycle and self.node.error is not None
         for answer in events:
             if isinstance(answer, Detection) and answer.check != SILENT:
                 self._show(answer)
@@ -149,5 +168,7 @@ class Era:
                 if self.in_cycle and (answer.cycle == self.answered or answer.status != "converged"):
                     awaited, self.in_cycle = answer, False
                     self.answered += 1
+                    self._under_way = False
+                    self._pledges.next_cycle()
         self._on_round(self, awaited)
         self.node.resume()

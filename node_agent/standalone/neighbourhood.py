@@ -177,20 +177,21 @@ class Neighbourhood:
         try:
             era, message = decode(frame)
             if type(message) is Hello:
-                self._check(era, message)
+                self._check(message)
         except VersionError as error:
             self.links.refuse("version")
             if neighbour not in self._foreign:
                 self._foreign.add(neighbour)
-                _log.warning(
-                    "%s speaks %s. Install one release everywhere.", self.describe([neighbour]), error
-                )
+                _log.warning("%s speaks %s.", self.describe([neighbour]), error)
             return
         except ProtocolError as error:
             if contact.hello:
                 self._resident.on_message(neighbour, contact.era, Malformed(str(error)))
             return
-        if type(message) is Hello:
+        if not 0 <= era < _ERA_MAX:
+            # No lie of this neighbour's: it may have followed one.
+            self.links.refuse("era")
+        elif type(message) is Hello:
             self._on_hello(neighbour, era, message)
         elif contact.hello:
             if era == contact.era:
@@ -199,10 +200,10 @@ class Neighbourhood:
         else:
             self.links.refuse("life")
 
-    def _check(self, era: int, hello: Hello) -> None:
+    def _check(self, hello: Hello) -> None:
         size = len(self._config.nodes)
-        if not 0 <= era < _ERA_MAX or len(unpack_nodes(hello.shape)) > _DIMENSIONS_MAX:
-            raise ProtocolError("Hello: the era or the shape is out of range")
+        if len(unpack_nodes(hello.shape)) > _DIMENSIONS_MAX:
+            raise ProtocolError("Hello: the shape has too many dimensions")
         liars = unpack_nodes(hello.liars)
         if self.agrees(hello) and (len(liars) > size or max(liars, default=0) >= size):
             raise ProtocolError("Hello: an unknown node is called a liar")

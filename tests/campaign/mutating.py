@@ -27,6 +27,7 @@ VARIATIONS = {
     "cycles": [2, 3],
     "width": [2],
 }
+# No clean run of these sizes takes a tenth of this, so reaching it counts as a hang.
 ROUNDS_MAX = 20_000
 
 

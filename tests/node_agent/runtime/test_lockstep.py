@@ -2,6 +2,7 @@
 
 import asyncio
 import tracemalloc
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -149,6 +150,34 @@ async def test_a_neighbour_that_waits_is_kept_and_a_silent_one_is_dropped(pair):
     assert not pair.events
     await until(lambda: pair.events)
     assert pair.events[0] == Detection(1, 0, 1, "silent", "a message", "nothing")
+
+
+@pytest.mark.slow
+async def test_a_neighbour_that_says_for_ever_that_it_waits_costs_only_its_own_link():
+    """On the path 0 - 1 - 2, node 0 answers pings and sends no round. Node 2 waits behind node 1."""
+    neighbours, keys = {0: (1,), 1: (0, 2), 2: (1,)}, [Keys.generate() for _ in range(3)]
+    links = [Links(each, 2, FRAME_BYTES_MAX) for each in keys]
+    endpoints = [each.bind("tcp://127.0.0.1:*") for each in links]
+    pairs = [(one, other) for one in neighbours for other in neighbours[one]]
+    for one, other in pairs:
+        links[one].admit(other, keys[other].curve_public)
+    for one, other in pairs:
+        links[one].dial(other, endpoints[other], keys[other].curve_public)
+    events, locksteps = [], []
+    driver = SimpleNamespace(may_send=lambda _: True, completed=lambda _, found: events.extend(found))
+    links[0].listen(lambda _, frame: links[0].send([1], encode(Pong(1, 0))))
+    for at in (1, 2):
+        node = Node(Rules(size=3), Place(at, neighbours[at], neighbours), lambda _, at=at: float(at))
+        locksteps.append(Lockstep(Conduct(node), links[at], driver, 2.0, 1.0))
+        links[at].listen(locksteps[-1].on_frame)
+        locksteps[-1].start()
+    await until(lambda: sum(isinstance(each, Answer) for each in events) == 2)
+    for lockstep in locksteps:
+        lockstep.stop()
+    for each in links:
+        each.close()
+    assert [each[1:3] for each in events if isinstance(each, Detection)] == [(1, 0)]
+    assert events[-1].mean == pytest.approx(1.5)
 
 
 async def test_a_link_that_keeps_up_loses_no_frame_however_quick_the_rounds():
