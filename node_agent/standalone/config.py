@@ -77,6 +77,7 @@ def stored_rules(chosen: SharedRules) -> dict[str, Any]:
     told = chosen.rules(1, 0, None).model_dump(mode="json")
     usual = SharedRules().rules(1, 0, None).model_dump(mode="json")
     table = {name: value for name, value in told.items() if name in _FIRST_RULES or value != usual[name]}
+    table.update(method=chosen.method, p=chosen.p)
     if table.pop("step", None):
         table["harmonic"] = chosen.harmonic
     return table
