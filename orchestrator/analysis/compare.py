@@ -22,6 +22,8 @@ METHODS: Final[tuple[Method, ...]] = ("max-degree", "metropolis", "best-constant
 EXPONENTS: Final[tuple[Exponent, ...]] = (2, 4, 8, 16, "inf")
 # A node's row of W^(p/2) soon holds the whole network, so beyond this the rows would take minutes.
 SETTLED_NODES_MAX: Final = 200
+# That of `weights` takes twice the rounds for the fourth digit of μ.
+SETTLED_TOLERANCE: Final = 2e-3
 _PLOT_SUFFIXES: Final = (".png", ".svg", ".pdf")
 
 
@@ -85,9 +87,8 @@ def compare(job: Job, starting: Callable[[str], None] = lambda what: None) -> Co
     settled: list[SettledRow] = []
     for p in EXPONENTS if network.size <= SETTLED_NODES_MAX else ():
         starting(f"p={p}")
-        chosen = api.execute(
-            prepare(network, None, job.settings.model_copy(update={"p": p}), averaging=False)
-        )
+        wanted = {"p": p, "weight_tolerance": job.settings.weight_tolerance or SETTLED_TOLERANCE}
+        chosen = api.execute(prepare(network, None, job.settings.model_copy(update=wanted), averaging=False))
         if chosen.status != "converged":
             unavailable[f"settled p={p}"] = f"the nodes ended with {chosen.status}: {chosen.reason}."
             continue
