@@ -1,4 +1,4 @@
-"""The weight rule, the fault and the launcher of the contributors' page work, added to a copy of the source as it says."""
+"""The weight rule and the fault of the contributors' page work, when added as it says."""
 
 import json
 import os

@@ -126,7 +126,7 @@ class Era:
             self.lockstep.give_up(neighbour)
 
     def lose(self, neighbour: int) -> None:
-        """Its process or its link has gone. It may come back with a new value, but not into a cycle under way."""
+        """Its process or link has gone. It may come back with a new value, but not to a cycle under way."""
         self.give_up(neighbour)
         if not self._under_way:
             self._pledges.release(neighbour)

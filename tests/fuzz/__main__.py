@@ -1,4 +1,4 @@
-"""`python -m tests.fuzz codec|intake [libFuzzer's options]`, such as -runs=10000 -seed=1 or a corpus folder."""
+"""`python -m tests.fuzz codec|intake [libFuzzer's options]`, such as -runs=10000 or a corpus folder."""
 
 import importlib.machinery
 import sys

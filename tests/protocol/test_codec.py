@@ -97,5 +97,5 @@ def test_hostile_frames_are_refused_in_little_memory(frame):
 
 
 def test_another_version_is_named():
-    with pytest.raises(VersionError, match="wire version 1.*[Uu]pgrade"):
+    with pytest.raises(VersionError, match=r"wire version 1.*Upgrade"):
         decode(msgpack.packb([1, "anything"]))

@@ -13,6 +13,7 @@ bound is multiplied by ‖rᵢ^(p/2−1) − rⱼ^(p/2−1)‖², which holds by
 from typing import Final
 
 from librt.strings import read_f64_le
+from librt.vecs import vec
 
 from node_agent.core.arithmetic import bounded
 from node_agent.core.rules import Place, Rules
@@ -44,12 +45,12 @@ class Descent:
         self._size = rules.size
         self._harmonic = rules.harmonic
         self._nodes = pack_nodes([*place.links, place.node])
-        self._floors = floors
+        self._floors = vec[float](floors)
         self._product = Product()
         self._measures_curvature = p > 4 and not self._harmonic
-        self._curvature: list[float] = []
-        self._safe_steps = [1 / (p * (p - 1) * (len(degrees) + degree + 2)) for degree in degrees]
-        self._iterate = self.weights = list(start)
+        self._safe_steps = vec[float]([1 / (p * (p - 1) * (len(degrees) + each + 2)) for each in degrees])
+        self._iterate, self.weights = vec[float](start), list(start)
+        self._momentum_max = 0.0 if self._harmonic else _MOMENTUM_MAX.get(p, _MOMENTUM_MAX_ABOVE)
         self.steps = 0
         self.gradient = UNKNOWN_GRADIENT
         """The largest projected gradient on this node's links, at the last step."""
@@ -63,7 +64,6 @@ class Descent:
             own -= weight
         self._self_weight = own
         self._exponent = 1
-        self._cross = self.weights
         if self._p == 2:
             self.terms = GradientTerms(own, b"")
         else:
@@ -91,7 +91,7 @@ class Descent:
         if self.terms is None:
             self._multiply(shares)
             return False
-        self._descend(shares, self.terms.diagonal)
+        self._descend(shares, self.terms)
         self._begin_step()
         return True
 
@@ -103,35 +103,34 @@ class Descent:
         if self._exponent < self._p // 2:
             self.row = product.row()
             return
-        self._cross = [product.dot(at, rows[at]) for at in range(1, len(rows))]
-        diagonal = product.dot(0, rows[0])
+        cross = product.dots(rows)
+        diagonal, curvature = cross.pop(0), b""
         if self._measures_curvature:
             product.multiply([1.0] + [0.0] * len(shares), rows)
-            square = product.dot(0, rows[0])
-            self._curvature = [square - product.dot(at, rows[at]) for at in range(1, len(rows))]
-        self.row, self.terms = (
-            None,
-            GradientTerms(diagonal, pack_floats(self._cross), pack_floats(self._curvature)),
-        )
+            square, *others = product.dots(rows)
+            curvature = pack_floats([square - each for each in others])
+        self.row, self.terms = None, GradientTerms(diagonal, pack_floats(cross), curvature)
 
-    def _descend(self, shares: tuple[bytes, ...], diagonal: float) -> None:
+    def _descend(self, shares: tuple[bytes, ...], own: GradientTerms) -> None:
         p, harmonic, k = self._p, self._harmonic, self.steps
-        momentum = 0.0 if harmonic else min(_MOMENTUM_MAX.get(p, _MOMENTUM_MAX_ABOVE), k / (k + 3))
-        sizes = [harmonic[0] / (harmonic[1] + k)] * len(shares) if harmonic else self._safe_steps
-        iterate, weights, largest = [], [], 0.0
+        momentum, diagonal, cross = min(self._momentum_max, k / (k + 3)), own.diagonal, own.cross
+        iterate, weights, largest = self._iterate, [], 0.0
         for at, share in enumerate(shares):
-            weight, before, size, floor = self.weights[at], self._iterate[at], sizes[at], self._floors[at]
-            theirs = read_f64_le(share, 8) if p > 2 else weight
-            gradient = p * ((self._cross[at] + theirs) - (diagonal + read_f64_le(share, 0)))
+            weight, before, floor = self.weights[at], iterate[at], self._floors[at]
+            size = self._safe_steps[at] if harmonic is None else harmonic[0] / (harmonic[1] + k)
+            both = read_f64_le(cross, 8 * at) + read_f64_le(share, 8) if p > 2 else weight + weight
+            gradient = p * (both - (diagonal + read_f64_le(share, 0)))
             if (weight > floor if gradient > 0 else weight < 1) and abs(gradient) > largest:
                 largest = abs(gradient)
             if self._measures_curvature:
-                size /= abs(bounded(self._curvature[at] + read_f64_le(share, 16))) + _CURVATURE_MIN
+                size /= (
+                    abs(bounded(read_f64_le(own.curvature, 8 * at) + read_f64_le(share, 16))) + _CURVATURE_MIN
+                )
             moved = weight - size * gradient
             moved = floor if moved < floor else moved if moved < 1 else 1.0
             ahead = moved + momentum * (moved - before)
-            iterate.append(moved)
+            iterate[at] = moved
             weights.append(floor if ahead < floor else ahead if ahead < 1 else 1.0)
-        self._iterate, self.weights = iterate, weights
+        self.weights = weights
         self.gradient = min(largest, UNKNOWN_GRADIENT)
         self.steps += 1
