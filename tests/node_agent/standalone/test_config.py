@@ -138,3 +138,11 @@ def test_values_are_read_from_text(text, value):
 def test_text_that_is_no_value_or_an_ambiguous_one_is_refused(text):
     with pytest.raises(ValueError, match="--value: "):
         read_value(text, "--value")
+
+
+def test_rules_added_since_the_first_release_leave_its_fingerprints_alone(tmp_path):
+    path = deployed(tmp_path, "path:2", step="harmonic:2.5:100", detect="signed", accelerate=False)[0]
+    with edited(path) as fields:
+        fields["deployment"] = "ab" * 32
+    # As 0.1.0 computes it.
+    assert load_config(path).fingerprint.hex() == "fa8ead0cff9d780f752a3e89dc34a133"
