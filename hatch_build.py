@@ -16,7 +16,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
 CORE = """arithmetic node participant parts reading state algorithms/survey algorithms/gossip/acceleration
-algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update detection/audit
+algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update
+algorithms/tree/digits algorithms/tree/tree algorithms/tree/update detection/audit
 detection/notices detection/shadow detection/watch membership/membership membership/regroup weights/descent
 weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [

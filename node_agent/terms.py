@@ -18,7 +18,7 @@ FLAGS: Final = frozenset(
 CHOICES: Final = frozenset(
     {
         *("barrier", "decimal", "detect", "engine", "graph_format", "guard", "init", "launcher", "method"),
-        *("schedule", "transport", "date_order", "missing", "statistic"),
+        *("algorithm", "schedule", "transport", "date_order", "missing", "statistic"),
     }
 )
 """The options that take a plain word. After any other, a plain word is the sentence going on."""

@@ -32,6 +32,8 @@ class Arithmetic:
     next_after: Callable[[Value, float], Value]
     normaliser: Callable[[Value], Value]
     """The power of two that brings a magnitude near 1."""
+    ldexp: Callable[[Value, int], Value]
+    truncate: Callable[[Value], Value]
 
 
 SCALARS: Final = Arithmetic(
@@ -41,6 +43,8 @@ SCALARS: Final = Arithmetic(
     saturate=lambda x: x if -LARGEST <= x <= LARGEST else LARGEST,
     next_after=math.nextafter,
     normaliser=lambda x: math.ldexp(1.0, max(-_EXPONENT_MAX, min(_EXPONENT_MAX, -math.frexp(x)[1]))),
+    ldexp=math.ldexp,
+    truncate=lambda x: math.modf(x)[1],
 )
 
 VECTORS: Final = Arithmetic(
@@ -50,6 +54,8 @@ VECTORS: Final = Arithmetic(
     saturate=lambda x: x if np.isfinite(x).all() else np.where(np.isfinite(x), x, LARGEST),
     next_after=np.nextafter,
     normaliser=lambda x: np.ldexp(1.0, np.clip(-np.frexp(x)[1], -_EXPONENT_MAX, _EXPONENT_MAX)),
+    ldexp=np.ldexp,
+    truncate=np.trunc,
 )
 
 

@@ -17,6 +17,7 @@ WEIGHT_RULES: Final = {
 }
 ALGORITHMS: Final = {
     "gossip": "node_agent.core.algorithms.gossip.gossip.Gossip",
+    "tree": "node_agent.core.algorithms.tree.tree.Tree",
 }
 
 

@@ -37,6 +37,8 @@ STATISTICS: Final = ("mean", "sum", "min", "max", "median")
 SURVEY_SIZE_MAX: Final = 4096
 RUN_WEIGHT_TOLERANCE: Final = 0.02
 WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
+WEIGHTS_ONLY: Final = {"algorithm": "gossip", "accelerate": False}
+"""Where nothing is averaged, gossip's floods carry the search for weights."""
 
 
 class Options(BaseModel):
@@ -87,6 +89,9 @@ class WeightOptions(Options):
 class AveragingOptions(Options):
     """They mean nothing where only weights are chosen."""
 
+    algorithm: AlgorithmName = Field(
+        default="gossip", description="Iterate x ← Wx, or add up along a spanning tree that the nodes build."
+    )
     schedule: Schedule = Field(
         default="joint", description="Optimise the weights while averaging, or before it."
     )
@@ -148,7 +153,7 @@ class SharedRules(AveragingOptions, WeightOptions):
             # It has no weights to offer before its search has ended.
             told["schedule"] = "sequential"
         if cycles == 0:
-            told["accelerate"] = False
+            told.update(WEIGHTS_ONLY)
         elif cycles is None:
             told["max_rounds"] = None
         return Rules.model_construct(**told)
@@ -166,7 +171,6 @@ class Rules(SharedRules):
     max_rounds: int | None = None
     p: int = 4
     weight_tolerance: float = RUN_WEIGHT_TOLERANCE
-    algorithm: AlgorithmName = "gossip"
     weighted: bool = True
     """If not, a node that gives its value a weight is lying."""
 

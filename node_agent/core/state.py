@@ -1,7 +1,7 @@
 """The bytes of a node's public state. Nothing else knows where a field lies in them.
 
-A state is a header, the fields that its algorithm has declared in a Schema and, during the survey, the set
-of nodes heard of.
+A state is a header, the fields that its algorithm has declared in a Schema, a tail of further values if
+the Schema allows one and, during the survey, the set of nodes heard of.
 """
 
 import struct
@@ -98,6 +98,10 @@ class Field:
             return np.frombuffer(state, "<f8", self.width, self.offset)
         return read_f64_le(state, self.offset)
 
+    def number(self, state: bytes) -> float:
+        """`of` for a single number. Compiled, it makes no object."""
+        return read_f64_le(state, self.offset)
+
     def replaced(self, state: bytes, value: Value) -> bytes:
         packed = np.broadcast_to(np.asarray(value, "<f8"), self.width or 1).tobytes()
         return state[: self.offset] + packed + state[self.offset + len(packed) :]
@@ -118,15 +122,24 @@ class Field:
         return total
 
 
-class Schema:
-    """The fields of a state, in the order in which they are declared. `width` is that of the values."""
+_TAIL: Final = Field("tail", -1, -1, 0, False)
 
-    def __init__(self, size: int, width: int) -> None:
+
+class Schema:
+    """The fields of a state, in the order in which they are declared. `width` is that of the values.
+
+    `size` is the number of nodes in a survey, and `tail_max` the most values in a tail.
+    """
+
+    def __init__(self, size: int, width: int, tail_max: int = 0) -> None:
         self.width = width
         self.arithmetic = VECTORS if width else SCALARS
         self.fields: list[Field] = []
         self.state_bytes = HEADER_BYTES
+        """Without the tail and the survey."""
         self.reach_bytes = (size + 63) // 64 * 8
+        self._value_bytes = 8 * (width or 1)
+        self.tail_bytes_max = tail_max * self._value_bytes
         self._flooded_vectors: list[Field] = []
         self._flooded_numbers: list[Field] = []
         self._numbers = struct.Struct("<")
@@ -147,34 +160,53 @@ class Schema:
             (self._flooded_vectors if width else self._flooded_numbers).append(field)
         return field
 
+    def fits(self, state: bytes) -> bool:
+        """By its length."""
+        tail = self._tail_end(state) - self.state_bytes
+        return 0 <= tail <= self.tail_bytes_max and tail % self._value_bytes == 0
+
     def check(self, state: bytes) -> None:
-        if len(state) != self.state_bytes + (self.reach_bytes if state[0] == SURVEY else 0):
+        if not self.fits(state):
             raise ProtocolError(f"state: {len(state)} bytes is the wrong length")
         if not (
-            np.isfinite(self._flat(state)).all()
+            np.isfinite(self._flat(state, HEADER_BYTES)).all()
             if self.width
-            else are_finite(state, HEADER_BYTES, self.state_bytes)
+            else are_finite(state, HEADER_BYTES, self._tail_end(state))
         ):
             raise ProtocolError("state: a number is not finite")
 
-    def _flat(self, state: bytes) -> Value:
-        return np.frombuffer(state, "<f8", (self.state_bytes - HEADER_BYTES) // 8, HEADER_BYTES)
+    def _tail_end(self, state: bytes) -> int:
+        return len(state) - (self.reach_bytes if state[0] == SURVEY else 0)
+
+    def _flat(self, state: bytes, start: int) -> Value:
+        return np.frombuffer(state, "<f8", max(0, self._tail_end(state) - start) // 8, start)
+
+    def tail(self, state: bytes) -> list[Value]:
+        if self.width:
+            return list(self._flat(state, self.state_bytes).reshape(-1, self.width))
+        return [read_f64_le(state, at) for at in range(self.state_bytes, self._tail_end(state), 8)]
 
     def blank(self, reach: int) -> "State":
         return State([np.zeros(each.width) if each.width else 0.0 for each in self.fields], reach)
 
     def unpack(self, state: bytes) -> "State":
         if self.width:
-            return State([field.of(state) for field in self.fields], self._reach(state))
-        return State(list(self._numbers.unpack_from(state, HEADER_BYTES)), self._reach(state))
+            unpacked = State([field.of(state) for field in self.fields], self.reach(state))
+        else:
+            unpacked = State(list(self._numbers.unpack_from(state, HEADER_BYTES)), self.reach(state))
+        if self.tail_bytes_max:
+            unpacked.tail = self.tail(state)
+        return unpacked
 
-    def _reach(self, state: bytes) -> int:
-        return int.from_bytes(state[self.state_bytes :], "little") if len(state) > self.state_bytes else 0
+    def reach(self, state: bytes) -> int:
+        return int.from_bytes(state[self._tail_end(state) :], "little") if state[0] == SURVEY else 0
 
     def pack(self, header: bytes, state: "State") -> bytes:
         packed = header + (
             self.pack_values(state.values) if self.width else self._numbers.pack(*state.values)
         )
+        if state.tail:
+            packed += self.pack_values(state.tail)
         return packed + self.pack_reach(state.reach) if header[0] == SURVEY else packed
 
     def pack_reach(self, reach: int) -> bytes:
@@ -196,7 +228,7 @@ class Schema:
                     if (number := read_f64_le(other, field.offset)) > highest:
                         values[field.place] = number
                 if surveying:
-                    state.widen(self._reach(other))
+                    state.widen(self.reach(other))
         return state
 
     def first_difference(self, one: bytes, other: bytes) -> tuple[Field, float, float] | None:
@@ -204,10 +236,14 @@ class Schema:
         for field in self.fields:
             if found := first_differing(field.of(one), field.of(other)):
                 return field, found[0], found[1]
-        return None
+        # What one tail lacks shows as NaN.
+        tails = [self._flat(each, self.state_bytes) for each in (one, other)]
+        longest = max(len(tails[0]), len(tails[1]))
+        found = first_differing(*[np.append(each, [np.nan] * (longest - len(each))) for each in tails])
+        return None if found is None else (_TAIL, found[0], found[1])
 
     def same_reach(self, one: bytes, other: bytes) -> bool:
-        return one[self.state_bytes :] == other[self.state_bytes :]
+        return self.reach(one) == self.reach(other)
 
     def pack_values(self, values: list[Value]) -> bytes:
         if self.width:
@@ -228,6 +264,7 @@ class State:
 
     def __init__(self, values: list[Value], reach: int) -> None:
         self.values = values
+        self.tail: list[Value] = []
         self.reach = reach
         """The nodes heard of, as bits."""
         self.widened = False

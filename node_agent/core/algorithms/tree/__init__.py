@@ -1,0 +1,1 @@
+"""Exact sums along a spanning tree that the nodes build."""

@@ -1,0 +1,71 @@
+"""The tree on a fixed set of links. The first pass builds it, and the later ones use it.
+
+For a radius r the first takes 4r + 3 rounds, and a later one 2r. Where there is no survey, r is the
+eccentricity of the lowest node.
+"""
+
+from math import inf
+
+from node_agent.core.algorithms.tree.update import AGE, TreeUpdate
+from node_agent.core.arithmetic import Value
+from node_agent.core.events import Answer, Event
+from node_agent.core.parts import Algorithm, Heard, Update, WeightRule, Weights
+from node_agent.core.passes import Averaged, Pass
+from node_agent.core.rules import Place, Rules
+from node_agent.core.state import AVERAGE, SURVEY, Header
+from protocol.packing import pack_floats
+
+
+class Tree(Algorithm):
+    _update: TreeUpdate
+
+    def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
+        super().__init__(rules, place, rule, header, diameter)
+        self._parent, self._rank, self._is_leaf = float(place.node), 0.0, False
+        self._age = 0
+
+    @staticmethod
+    def update_for(rules: Rules, width: int) -> Update:
+        return TreeUpdate(rules, width)
+
+    def start(self, cycle: int, pass_: Pass, update: Update, value: Value, round_: int) -> None:
+        assert isinstance(update, TreeUpdate)
+        self.update = self._update = update
+        self.header = self.header.opening(AVERAGE if self._rank else SURVEY, cycle, pass_.width)
+        self.state = update.begin(self.header.pack(), value, self._parent, self._rank, self._is_leaf)
+        self._age, self.fresh = 0, True
+
+    def advance(
+        self, heard: Heard, weights: Weights, round_: int, events: list[Event]
+    ) -> Averaged | Answer | None:
+        if not self.rule.settled:
+            # The tree uses no weights, so it pays for no search.
+            self.rule.fall_back()
+        update = self._update
+        self._age, self.fresh = self._age + 1, False
+        self.state = update.step(self.place.node, self.place.links, self.state, heard.states, self._age)
+        if self._age > 4 * self.rules.size + 4:
+            return Answer(round_, self.header.cycle, "diverged", reason="the sum never came down the tree")
+        return self._finish(heard) if 0 < update.end.number(self.state) <= self._age else None
+
+    def _finish(self, heard: Heard) -> Averaged:
+        update, schema, state, node = self._update, self._update.schema, self.state, self.place.node
+        mean, least, most = update.estimate.of(state), update.lowest.of(state), update.highest.of(state)
+        count = max(1.0, min(update.count.number(state), float(self.rules.size)))
+        common = schema.pack_values([mean, least, most]) + pack_floats([count, update.rank.number(state)])
+        if self.header.phase == SURVEY:
+            self._parent, self._rank = update.parent.number(state), update.rank.number(state)
+            self._is_leaf = self._parent != node and not update.children(node, heard.states)
+            self.reach = schema.reach(state)
+            common += schema.pack_reach(self.reach)
+        self.header = self.header.stamped(common)
+        arithmetic = schema.arithmetic
+        low = arithmetic.maximum(arithmetic.next_after(mean, -inf), least)
+        high = arithmetic.minimum(arithmetic.next_after(mean, inf), most)
+        return Averaged(mean, low, high, least, most, int(count))
+
+    def working(self) -> tuple[bytes, bytes]:
+        return b"", AGE.pack(self._age)
+
+    def estimate(self) -> Value:
+        return self._update.estimate.of(self.state)
