@@ -62,7 +62,7 @@ class ExactSum:
         zero = self._digits[lowest] - self._digits[lowest]
         return lowest, [self._digits.get(place, zero) for place in range(lowest, max(self._digits) + 1)]
 
-    def mean(self, count: int, width: int) -> Value:
+    def divided(self, count: int, width: int) -> Value:
         """The float nearest to the sum divided by `count`."""
         lowest, digits = self.digits()
         exponent = lowest * self._bits - _LEAST_EXPONENT
@@ -71,13 +71,13 @@ class ExactSum:
             numbers: list[float] = digit.tolist() if width else [digit]
             wholes = [(whole << self._bits) + int(numbers[at]) for at, whole in enumerate(wholes)]
         divisor = count << max(0, -exponent)
-        means = [_nearest(whole << max(0, exponent), divisor) for whole in wholes]
-        return np.array(means) if width else means[0]
+        quotients = [_nearest(whole << max(0, exponent), divisor) for whole in wholes]
+        return np.array(quotients) if width else quotients[0]
 
 
 def _nearest(dividend: int, divisor: int) -> float:
-    """Python rounds a quotient of integers correctly. Only a lie can take a mean beyond float64."""
+    """Python rounds a quotient of integers correctly. One beyond float64 gives the last float."""
     try:
         return dividend / divisor
     except OverflowError:
-        return LARGEST
+        return LARGEST if dividend > 0 else -LARGEST

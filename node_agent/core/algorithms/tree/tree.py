@@ -5,8 +5,9 @@ eccentricity of the lowest node.
 """
 
 from math import inf
+from typing import ClassVar
 
-from node_agent.core.algorithms.tree.update import AGE, TreeUpdate
+from node_agent.core.algorithms.tree.update import STEP, TreeUpdate
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
 from node_agent.core.parts import Algorithm, Heard, Update, WeightRule, Weights
@@ -17,7 +18,10 @@ from protocol.packing import pack_floats
 
 
 class Tree(Algorithm):
+    exact: ClassVar[bool] = True
+    needs_diameter: ClassVar[bool] = False
     _update: TreeUpdate
+    _pass: Pass
 
     def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
         super().__init__(rules, place, rule, header, diameter)
@@ -28,9 +32,10 @@ class Tree(Algorithm):
     def update_for(rules: Rules, width: int) -> Update:
         return TreeUpdate(rules, width)
 
-    def start(self, cycle: int, pass_: Pass, update: Update, value: Value, round_: int) -> None:
+    def start(self, cycle: int, pass_: Pass, update: Update, value: Value | None, round_: int) -> None:
         assert isinstance(update, TreeUpdate)
         self.update = self._update = update
+        self._pass = pass_
         self.header = self.header.opening(AVERAGE if self._rank else SURVEY, cycle, pass_.width)
         self.state = update.begin(self.header.pack(), value, self._parent, self._rank, self._is_leaf)
         self._age, self.fresh = 0, True
@@ -41,9 +46,9 @@ class Tree(Algorithm):
         if not self.rule.settled:
             # The tree uses no weights, so it pays for no search.
             self.rule.fall_back()
-        update = self._update
+        update, place = self._update, self.place
         self._age, self.fresh = self._age + 1, False
-        self.state = update.step(self.place.node, self.place.links, self.state, heard.states, self._age)
+        self.state = update.step(place.node, place.links, self.state, heard.states, self._age, self._pass.divided)
         if self._age > 4 * self.rules.size + 4:
             return Answer(round_, self.header.cycle, "diverged", reason="the sum never came down the tree")
         return self._finish(heard) if 0 < update.end.number(self.state) <= self._age else None
@@ -51,7 +56,7 @@ class Tree(Algorithm):
     def _finish(self, heard: Heard) -> Averaged:
         update, schema, state, node = self._update, self._update.schema, self.state, self.place.node
         mean, least, most = update.estimate.of(state), update.lowest.of(state), update.highest.of(state)
-        count = max(1.0, min(update.count.number(state), float(self.rules.size)))
+        count = max(0.0, min(update.count.number(state), float(self.rules.size)))
         common = schema.pack_values([mean, least, most]) + pack_floats([count, update.rank.number(state)])
         if self.header.phase == SURVEY:
             self._parent, self._rank = update.parent.number(state), update.rank.number(state)
@@ -60,12 +65,15 @@ class Tree(Algorithm):
             common += schema.pack_reach(self.reach)
         self.header = self.header.stamped(common)
         arithmetic = schema.arithmetic
-        low = arithmetic.maximum(arithmetic.next_after(mean, -inf), least)
-        high = arithmetic.minimum(arithmetic.next_after(mean, inf), most)
+        low, high = arithmetic.next_after(mean, -inf), arithmetic.next_after(mean, inf)
+        if self._pass.divided:
+            low, high = arithmetic.maximum(low, least), arithmetic.minimum(high, most)
         return Averaged(mean, low, high, least, most, int(count))
 
     def working(self) -> tuple[bytes, bytes]:
-        return b"", AGE.pack(self._age)
+        return b"", STEP.pack(self._age, self._pass.divided)
 
-    def estimate(self) -> Value:
-        return self._update.estimate.of(self.state)
+    def estimate(self) -> Value | None:
+        update, state = self._update, self.state
+        is_known = update.counts.number(state) or update.end.number(state)
+        return update.estimate.of(state) if is_known and not self._pass.void(update.lowest.of(state)) else None
