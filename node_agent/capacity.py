@@ -24,7 +24,8 @@ def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     # Each echoed state comes with a voucher, and with a share that may be a whole row of a power of W,
     # or the probes of the fastest weights.
     share = max(12 * rules.size, MODES_BYTES)
-    story = 1024 + (degree_max + 4) * (schema.state_bytes + schema.reach_bytes + 640 + share)
+    state = schema.state_bytes + schema.tail_bytes_max + schema.reach_bytes
+    story = 1024 + (degree_max + 4) * (state + 640 + share)
     # Signed evidence is up to three more stories.
     return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
 

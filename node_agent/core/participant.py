@@ -23,7 +23,7 @@ from node_agent.core.passes import (
     read_contribution,
 )
 from node_agent.core.rules import Place, Rules
-from node_agent.core.state import HEADER_BYTES, IDLE, Schema, header_of, phase_of
+from node_agent.core.state import HEADER_BYTES, IDLE, Schema, has_fields, header_of, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story
 from protocol.packing import pack_floats
@@ -62,6 +62,7 @@ class Participant(Replica):
 
     def __init__(self, rules: Rules, place: Place, updates: Updates) -> None:
         self._rules, self._place, self._updates = rules, place, updates
+        self._kind = _ALGORITHMS[rules.algorithm]
         self._membership = Membership(rules, place)
         self.algorithm: Algorithm | None = None
         """None while regrouping."""
@@ -122,7 +123,7 @@ class Participant(Replica):
         value, weight = (own.value, own.weight) if own.counts else (None, 0.0)
         self._own = Contribution(value, weight, self._place.node)
         self.has_estimate = rules.statistic == "mean"
-        self._plan = plan(rules.statistic, rules.width, rules.tolerance)
+        self._plan = plan(rules.statistic, rules.width, rules.tolerance, self._kind.exact)
         self._begin(next(self._plan))
 
     def idle(self) -> None:
@@ -135,7 +136,7 @@ class Participant(Replica):
         header, whole = own[:HEADER_BYTES], len(links) == len(membership.links)
         in_step = algorithm is not None
         for state in heard.states:
-            in_step = in_step and len(state) == len(own) and state.startswith(header)
+            in_step = in_step and state.startswith(header) and (len(state) == len(own) or self._fits(state))
         self.round += 1
         self.state = self._value = b""
         if algorithm is not None and in_step and whole and phase_of(own) != IDLE:
@@ -214,6 +215,10 @@ class Participant(Replica):
         rule.check(share, link)
         return share
 
+    def _fits(self, state: bytes) -> bool:
+        """Whether a state with our header differs from ours in length only by its tail."""
+        return self.algorithm is not None and has_fields(state) and self.algorithm.update.schema.fits(state)
+
     def _sharing(self) -> WeightRule | None:
         """The rule, while it needs its neighbours' shares."""
         if self.algorithm is None or phase_of(self.state) == IDLE:
@@ -278,7 +283,7 @@ class Participant(Replica):
         # Central weights were made for the whole graph. On what is left of it they may not converge.
         place = replace(self._place, links=self.links, given=self._place.given if header.since <= 1 else None)
         rule = _WEIGHT_RULES[rules.method](rules, place)
-        self.algorithm = _ALGORITHMS[rules.algorithm](rules, place, rule, header, membership.diameter)
+        self.algorithm = self._kind(rules, place, rule, header, membership.diameter)
         self.cycle = header.cycle
         if membership.hopeless:
             reason = "the nodes kept hearing different things, and no check showed who was lying"

@@ -1,6 +1,6 @@
 """The interfaces through which the core's four parts know each other."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -132,6 +132,10 @@ class Algorithm:
     on what the node echoes, so an algorithm may depend on nothing but its arguments.
     """
 
+    exact: ClassVar[bool] = False
+    """It adds up exactly and counts the terms, so it can leave a node out of a pass, and give a sum."""
+    needs_diameter: ClassVar[bool] = True
+    """If not, no wave measures the graph before the first epoch, and `diameter` means nothing."""
     update: Update
     """Of the pass under way."""
 

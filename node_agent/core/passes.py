@@ -64,7 +64,8 @@ def read_contribution(raw: bytes, width: int) -> Contribution:
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    start: Callable[[Contribution], Value]
+    start: Callable[[Contribution], Value | None]
+    """None leaves the node out, which only an exact algorithm can do."""
     width: int
     tolerance: float
     """As a fraction of each component's range. If it is infinite, only the extremes are wanted."""
@@ -72,6 +73,8 @@ class Pass:
     """Whether the smallest starting values show that nothing more is wanted of this pass."""
     estimate: Callable[[Value], Value | None] | None = None
     """From a node's estimate of the vectors' mean to one of the statistic, where the pass gives one."""
+    divided: bool = True
+    """If not, an exact algorithm gives the sum in place of the mean, or ± the largest float if it overflows."""
 
 
 @dataclass(frozen=True, eq=False)
