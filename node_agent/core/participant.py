@@ -123,7 +123,7 @@ class Participant(Replica):
         value, weight = (own.value, own.weight) if own.counts else (None, 0.0)
         self._own = Contribution(value, weight, self._place.node)
         self.has_estimate = rules.statistic == "mean"
-        self._plan = plan(rules.statistic, rules.width, rules.tolerance, self._kind.exact)
+        self._plan = plan(rules.statistic, rules.width, rules.tolerance, self._kind.exact, rules.weighted)
         self._begin(next(self._plan))
 
     def idle(self) -> None:

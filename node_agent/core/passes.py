@@ -74,7 +74,7 @@ class Pass:
     estimate: Callable[[Value], Value | None] | None = None
     """From a node's estimate of the vectors' mean to one of the statistic, where the pass gives one."""
     divided: bool = True
-    """If not, an exact algorithm gives the sum in place of the mean, or ± the largest float if it overflows."""
+    """If not, an exact algorithm gives the sum for the mean, or ± the largest float if it overflows."""
 
 
 @dataclass(frozen=True, eq=False)

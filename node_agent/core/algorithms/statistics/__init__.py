@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 
 from node_agent.core.algorithms.statistics.census import widest_census
-from node_agent.core.algorithms.statistics.direct import direct, has_direct_way
+from node_agent.core.algorithms.statistics.direct import exactly, plain_mean
 from node_agent.core.algorithms.statistics.extreme import extreme
 from node_agent.core.algorithms.statistics.mean import mean
 from node_agent.core.algorithms.statistics.median import median
@@ -33,9 +33,14 @@ def widest_pass(statistic: str, width: int) -> int:
     return max(widest_census(width), max(width, 1) + 2, widest_search(width) * searching)
 
 
-def plan(statistic: str, width: int, tolerance: float, exact: bool = False) -> Plan[Aggregate]:
-    """Only the mean takes weights. For the others, every node's must be 1. `exact` is the algorithm's."""
-    if has_direct_way(statistic, exact) and (found := (yield from direct(statistic, width, tolerance, exact))):
+def plan(statistic: str, width: int, tolerance: float, exact: bool = False, weighted: bool = True) -> Plan[Aggregate]:
+    """`exact` is the algorithm's. Only the mean takes weights, and only if it is `weighted`."""
+    found = None
+    if statistic == "mean" and (weighted or not exact):
+        found = yield from plain_mean(width, tolerance, exact)
+    elif exact and statistic in ("mean", "sum", "min", "max"):
+        found = yield from exactly(statistic, width)
+    if found is not None:
         return found
     planner = _PLANNERS.get(statistic) or partial(trimmed_mean, share=trimmed_share(statistic))
     found = yield from planner(width, tolerance)

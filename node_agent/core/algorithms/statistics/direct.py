@@ -3,14 +3,10 @@
 import numpy as np
 
 from node_agent.core.arithmetic import LARGEST
-from node_agent.core.passes import ABSENT, NOTHING, Aggregate, Contribution, Pass, Plan, Value
+from node_agent.core.passes import ABSENT, NOTHING, Aggregate, Averaged, Contribution, Pass, Plan, Value
 
 
-def has_direct_way(statistic: str, exact: bool) -> bool:
-    return statistic == "mean" or (exact and statistic in ("sum", "min", "max"))
-
-
-def direct(statistic: str, width: int, tolerance: float, exact: bool) -> Plan[Aggregate | None]:
+def plain_mean(width: int, tolerance: float, exact: bool) -> Plan[Aggregate | None]:
     """None if a node has a weight or, unless the algorithm is `exact`, no value.
 
     Such a node starts from the lowest float, which all see in the extremes. So the usual case needs no flag
@@ -18,7 +14,7 @@ def direct(statistic: str, width: int, tolerance: float, exact: bool) -> Plan[Ag
     """
 
     def start(own: Contribution) -> Value | None:
-        if own.value is not None and own.weight == 1:
+        if own.weight == 1 and own.counts:
             return own.value
         if exact and not own.counts:
             return None
@@ -27,13 +23,23 @@ def direct(statistic: str, width: int, tolerance: float, exact: bool) -> Plan[Ag
     def void(least: Value) -> bool:
         return bool((least[0] if width else least) == ABSENT)
 
-    estimate = (lambda mean: mean) if statistic == "mean" else None
-    outcome = yield Pass(start, width, tolerance, void, estimate, divided=statistic != "sum")
-    if void(outcome.least) or (statistic == "sum" and np.any(np.abs(outcome.mean) == LARGEST)):
+    outcome = yield Pass(start, width, tolerance, void, lambda estimate: estimate)
+    if void(outcome.least):
         return None
-    if exact and not outcome.size:
+    return NOTHING if exact and not outcome.size else _found(outcome)
+
+
+def exactly(statistic: str, width: int) -> Plan[Aggregate | None]:
+    """A mean, sum, min or max by an exact algorithm, whatever the weights. None if the sum overflows."""
+    estimate = (lambda mean: mean) if statistic == "mean" else None
+    outcome = yield Pass(lambda own: own.value, width, 0.0, estimate=estimate, divided=statistic != "sum")
+    if not outcome.size:
         return NOTHING
     if statistic in ("min", "max"):
         extreme = outcome.least if statistic == "min" else outcome.most
         return Aggregate(extreme, extreme, extreme, outcome.size)
+    return None if statistic == "sum" and np.any(np.abs(outcome.mean) == LARGEST) else _found(outcome)
+
+
+def _found(outcome: Averaged) -> Aggregate:
     return Aggregate(outcome.mean, outcome.low, outcome.high, outcome.size)

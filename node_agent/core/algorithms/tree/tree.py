@@ -1,7 +1,7 @@
 """The tree on a fixed set of links. The first pass builds it, and the later ones use it.
 
-For a radius r the first takes 4r + 3 rounds, and a later one 2r. Where there is no survey, r is the
-eccentricity of the lowest node.
+For a radius r the first takes at most 4r + 3 rounds, and a later one 2r. Where there is no survey the
+root is the lowest node, and for its eccentricity e they take 3e + 3 and 2e.
 """
 
 from math import inf
@@ -48,7 +48,9 @@ class Tree(Algorithm):
             self.rule.fall_back()
         update, place = self._update, self.place
         self._age, self.fresh = self._age + 1, False
-        self.state = update.step(place.node, place.links, self.state, heard.states, self._age, self._pass.divided)
+        self.state = update.step(
+            place.node, place.links, self.state, heard.states, self._age, self._pass.divided
+        )
         if self._age > 4 * self.rules.size + 4:
             return Answer(round_, self.header.cycle, "diverged", reason="the sum never came down the tree")
         return self._finish(heard) if 0 < update.end.number(self.state) <= self._age else None
@@ -76,4 +78,6 @@ class Tree(Algorithm):
     def estimate(self) -> Value | None:
         update, state = self._update, self.state
         is_known = update.counts.number(state) or update.end.number(state)
-        return update.estimate.of(state) if is_known and not self._pass.void(update.lowest.of(state)) else None
+        return (
+            update.estimate.of(state) if is_known and not self._pass.void(update.lowest.of(state)) else None
+        )

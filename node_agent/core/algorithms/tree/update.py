@@ -48,7 +48,10 @@ class TreeUpdate(Update):
         """With no value the node relays. A leaf has nothing to wait for."""
         state = self.schema.blank(1 << int(parent) if phase_of(header) == SURVEY and self._surveyed else 0)
         if value is None:
-            state[self.highest], state[self.lowest] = state[self.highest] - LARGEST, state[self.lowest] + LARGEST
+            state[self.highest], state[self.lowest] = (
+                state[self.highest] - LARGEST,
+                state[self.lowest] + LARGEST,
+            )
         else:
             # Adding zero turns −0.0 into 0.0, so that a maximum never depends on the order of its terms.
             state[self.estimate] = state[self.highest] = state[self.lowest] = value + 0.0
@@ -134,7 +137,7 @@ class TreeUpdate(Update):
             raise ProtocolError("step: the wrong length")
         age, divided = STEP.unpack(story.step)
         if not age:
-            # A pass starts from the node's own value and its place in the tree, which two stories do not show.
+            # A pass starts from the node's value and its place in the tree, which two stories do not show.
             return now.state, b""
         if before is None or len(story.echo) != len(now.links):
             raise ProtocolError("an update with nothing to update from")
