@@ -5,7 +5,7 @@ from typing import Any, Final
 import numpy as np
 
 from node_agent.core.passes import Contribution
-from node_agent.core.rules import Keyring, Rules
+from node_agent.core.rules import WEIGHTS_ONLY, Keyring, Rules
 from node_agent.programs.cycles import Cycles
 from node_agent.programs.rounds import Rounds
 from node_agent.programs.seat import Seat
@@ -38,9 +38,7 @@ class Cores:
         return cycles
 
     def choose_weights(self) -> None:
-        cycles = self._core(
-            {"width": 0, "cycles": 0, "accelerate": False, "statistic": "mean", "range": None}
-        )
+        cycles = self._core({"width": 0, "cycles": 0, "statistic": "mean", "range": None, **WEIGHTS_ONLY})
 
         def adopt() -> None:
             self._rounds.weights = dict(zip(cycles.core.links, cycles.core.weights, strict=False))

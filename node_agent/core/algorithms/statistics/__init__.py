@@ -33,7 +33,9 @@ def widest_pass(statistic: str, width: int) -> int:
     return max(widest_census(width), max(width, 1) + 2, widest_search(width) * searching)
 
 
-def plan(statistic: str, width: int, tolerance: float, exact: bool = False, weighted: bool = True) -> Plan[Aggregate]:
+def plan(
+    statistic: str, width: int, tolerance: float, exact: bool = False, weighted: bool = True
+) -> Plan[Aggregate]:
     """`exact` is the algorithm's. Only the mean takes weights, and only if it is `weighted`."""
     found = None
     if statistic == "mean" and (weighted or not exact):
