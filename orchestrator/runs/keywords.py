@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypedDict, TypeVar, get_args
 
-from node_agent.core.rules import Detect, Guard, Init, Method, Schedule
+from node_agent.core.rules import AlgorithmName, Detect, Guard, Init, Method, Schedule
 from orchestrator.runs.faults import Fault
 from orchestrator.runs.observer import Observer
 
@@ -84,6 +84,7 @@ class RunKeywords(WeightsKeywords, total=False):
     width: int | None
 
     # The averaging
+    algorithm: AlgorithmName
     schedule: Schedule
     accelerate: bool
     tolerance: float

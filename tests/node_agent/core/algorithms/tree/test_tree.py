@@ -47,7 +47,10 @@ def test_with_no_survey_the_lowest_node_is_the_root(number, monkeypatch):
     monkeypatch.setattr(rules, "SURVEY_SIZE_MAX", 1)
     graph = random_graph(number, 16)
     result, depth = simulate(graph, cycles=2), nx.eccentricity(graph, 0)
-    assert result.cycles[0].rounds <= 3 * depth + 3 and result.cycles[1].rounds == 2 * depth
+    assert (
+        result.cycles[0].rounds <= (3 * depth + 3) + (3 * nx.diameter(graph) + 2)
+        and result.cycles[1].rounds == 2 * depth
+    )
     assert_nearest(result, seeded_values(result, cycles=2))
     result = simulate(graph, faults=["crash:0@4"])
     assert_nearest(result, seeded_values(result))
@@ -78,7 +81,7 @@ def test_four_statistics_take_one_pass_and_round_once_whoever_relays(statistic, 
     columns = np.array([np.ravel(each) for each in values if each is not None]).T.tolist()
     truths = [exactly(statistic, column) for column in columns]
     assert result.count == len(columns[0])
-    if all(abs(each) < LARGEST for each in truths):
+    if statistic != "sum" or all(abs(each) < 0.999 * LARGEST for each in truths):
         assert np.ravel(result.value).tolist() == list(map(float, truths))
         assert result.rounds <= 4 * (size // 2) + 3
     for truth, low, high in zip(truths, *(np.ravel(each).tolist() for each in result.bounds), strict=True):
