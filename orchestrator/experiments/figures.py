@@ -78,7 +78,7 @@ def _x_axis(scenario: Scenario) -> Axis:
 
 
 def _is_numeric(axis: Axis) -> bool:
-    return all(type(label) in (int, float) for label in axis.labels)
+    return all(type(label) in (int, float) and label not in (math.inf, -math.inf) for label in axis.labels)
 
 
 def _short(text: str, length: int) -> str:

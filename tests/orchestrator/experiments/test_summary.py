@@ -65,3 +65,9 @@ def test_text_stays_text_and_infinity_is_shown(tmp_path):
     assert [path.name for path in files] == ["measures.png", "measures.svg", "outcomes.png", "outcomes.svg"]
     assert files[0].read_bytes().startswith(b"\x89PNG")
     assert "2 off the scale" in files[1].read_text()
+
+
+def test_a_sweep_up_to_an_infinite_exponent_is_drawn(tmp_path):
+    scenario = read_scenario(write(tmp_path, 'graph = "ring:3"\np = [2, inf]'))
+    files, _ = figures.draw(scenario, tables.summary_rows(scenario, rows_with(scenario, [1, 2])), tmp_path)
+    assert "inf" in files[1].read_text().split("<!-- 2 -->")[1]
