@@ -1,6 +1,7 @@
 """The frames of programs: a number in its link's sequence, and bytes that only the programs read."""
 
 import struct
+from collections.abc import Sequence
 from typing import Final
 
 from protocol.messages import WIRE_VERSION
@@ -12,8 +13,8 @@ _HEAD: Final = struct.Struct("<8sQ")
 PARCEL_HEAD_BYTES: Final = _HEAD.size
 
 
-def pack_parcel(number: int, content: bytes) -> bytes:
-    return _HEAD.pack(PARCEL_MARK, number) + content
+def pack_parcel(number: int, pieces: Sequence[bytes | memoryview]) -> bytes:
+    return b"".join((_HEAD.pack(PARCEL_MARK, number), *pieces))
 
 
 def is_parcel(frame: bytes) -> bool:

@@ -13,6 +13,7 @@ from typing import Any
 from node_agent.conduct import Mishap
 from node_agent.core.rules import Keyring
 from node_agent.launched.arrival import arrive
+from node_agent.launched.shared_memory import SharedMemory
 from node_agent.launched.uplink import Uplink
 from node_agent.runtime.streams import Streams
 from node_agent.standalone.errors import AgentError
@@ -27,8 +28,18 @@ class LaunchedPort:
         self.round = 0
         self._loop = asyncio.new_event_loop()
         self._told_of_wait = self._closed = False
+        self._memory = SharedMemory()
         self._run(self._arrive(channel))
         self._obeying = self._loop.create_task(self._obey())
+        self._share_memory()
+
+    def _share_memory(self) -> None:
+        self.send(self._nearby, self._memory.offer)
+        for neighbour, offer in self.receive(self._nearby).items():
+            self.send([neighbour], bytes([self._memory.accept(neighbour, offer)]))
+        self._memory.readers = {
+            each for each, accepted in self.receive(self._nearby).items() if any(accepted)
+        }
 
     async def _arrive(self, channel: socket.socket) -> None:
         self._uplink = Uplink(channel)
@@ -40,6 +51,7 @@ class LaunchedPort:
 
     def _prepare(self, brief: Brief, links: Links, keyring: Keyring | None) -> Streams:
         self.seat, self.keyring, self._links = brief.task, keyring, links
+        self._nearby = [each for each, (endpoint, _) in brief.peers.items() if endpoint.startswith("ipc://")]
         streams = Streams(links, brief.peers, brief.timeout_s)
         streams.on_wait = self._tell_of_wait
         return streams
@@ -70,10 +82,10 @@ class LaunchedPort:
         silent = [each for each in quiet_s if self._streams.is_silent(each)]
         self._uplink.tell(Waiting(self.round, waited_s, quiet_s, silent))
 
-    def send(self, neighbours: Collection[int], frame: bytes) -> None:
+    def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         if self._closed:
             raise AgentError("The program has left its node. Make all calls inside the `with` block.")
-        self._streams.send(neighbours, frame)
+        self._streams.send(neighbours, *self._memory.outgoing(neighbours, pieces))
 
     def receive(self, neighbours: Collection[int]) -> dict[int, memoryview]:
         streams = self._streams
@@ -84,7 +96,7 @@ class LaunchedPort:
             self._links.await_frames(len(streams.missing))
         if streams.missing:
             self._run(self._wait())
-        return streams.take(neighbours)
+        return {each: self._memory.incoming(each, frame) for each, frame in streams.take(neighbours).items()}
 
     async def _wait(self) -> None:
         waiting = asyncio.ensure_future(self._streams.wait())

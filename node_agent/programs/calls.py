@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
 from node_agent.capacity import available_bytes
-from node_agent.programs.letters import Letter, Mailing
+from node_agent.programs.letters import Letter, Mailing, Sink
 from node_agent.programs.lies import Forger
+from node_agent.programs.memory import keep_freed_chunks
 from node_agent.programs.outline import Numbers, Outline, decode_outline
 from node_agent.programs.rounds import CALLS, Rounds
 from node_agent.programs.seat import Seat
-from node_agent.programs.values import Chunks, Flat
+from node_agent.programs.values import Flat, chunks_of
 from node_agent.standalone.errors import AgentError, ShapeError
 from protocol.errors import ProtocolError
 
@@ -28,7 +29,7 @@ class CallError(AgentError):
     """Neighbours made different calls in one round."""
 
 
-class Heard(NamedTuple):
+class Received(NamedTuple):
     outline: Outline
     segments: list[Numbers]
 
@@ -49,6 +50,8 @@ class Calls:
                     f" node {self._name!r}, and {free / 2**30:.1f} GiB are free. Send it in pieces."
                 )
             self._afforded = needed
+        if len(outline.chunks) > 1:
+            keep_freed_chunks()
         # A neighbour's numbers may be float64 where this node's are not.
         self._rounds.bytes_max = max(self._rounds.bytes_max, 8 * outline.size)
 
@@ -60,20 +63,22 @@ class Calls:
                     return outline
         return None
 
-    def send(self, subject: bytes, values: Sequence[tuple[Sequence[int], Flat]]) -> dict[int, Letter]:
+    def send(
+        self, subject: bytes, values: Sequence[tuple[Sequence[int], Flat]], sink: Sink | None = None
+    ) -> dict[int, Letter]:
         """One round. `values` has the recipients of each; all other neighbours get only the subject."""
         mailing: Mailing = (
             self._forger.forge(subject, values)
             if self._forger
             else [
-                (recipients, Letter(subject, flat.outline.encoded, Chunks(flat.outline, flat.segments)))
+                (recipients, Letter(subject, flat.outline.encoded, chunks_of(flat.outline, flat.segments)))
                 for recipients, flat in values
             ]
         )
         served = {each for recipients, _ in values for each in recipients}
         if rest := [each for each in self._rounds.links if each not in served]:
             mailing = [*mailing, (rest, Letter(subject))]
-        return self._rounds.converse(CALLS, mailing)
+        return self._rounds.converse(CALLS, mailing, sink)
 
     def outlines(
         self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None, dtypes: bool = False
@@ -103,7 +108,9 @@ class Calls:
                 )
         return found
 
-    def values(self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None) -> dict[int, Heard]:
+    def values(
+        self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None
+    ) -> dict[int, Received]:
         heard = {}
         for neighbour, outline in self.outlines(subject, letters, own).items():
             if own is None and not letters[neighbour].chunks:
@@ -113,7 +120,7 @@ class Calls:
                     " Send it in pieces."
                 )
             try:
-                heard[neighbour] = Heard(outline, outline.read(letters[neighbour].chunks))
+                heard[neighbour] = Received(outline, outline.read(letters[neighbour].chunks))
             except ProtocolError as error:
                 self._rounds.accuse(neighbour, "malformed", f"{outline.size} numbers", str(error))
         return heard

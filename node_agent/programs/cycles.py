@@ -103,7 +103,7 @@ class Cycles:
     def _letter(self, message: Round | bytes) -> Letter:
         whole = memoryview(encode(message) if isinstance(message, Round) else message)
         return Letter(
-            self.lane, b"", [whole[at : at + _CHUNK_BYTES] for at in range(0, len(whole), _CHUNK_BYTES)]
+            self.lane, b"", [[whole[at : at + _CHUNK_BYTES]] for at in range(0, len(whole), _CHUNK_BYTES)]
         )
 
     def _read(self, letter: Letter) -> Round | Malformed:

@@ -13,7 +13,7 @@ from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.outline import ALIGNMENT, CHUNK_NUMBERS, Numbers
 from node_agent.programs.precision import narrow, widen
 from node_agent.programs.rounds import Rounds
-from node_agent.programs.values import Chunks, Flat, as_vector
+from node_agent.programs.values import Flat, as_vector, chunks_of
 
 
 class ValueDraft:
@@ -73,7 +73,7 @@ class Forger:
                     for neighbour in recipients:
                         rounds.withhold(neighbour)
                     continue
-                chunks = _ill_fitting(draft) if segments is None else Chunks(flat.outline, segments)
+                chunks = _ill_fitting(draft) if segments is None else chunks_of(flat.outline, segments)
                 mailing.append((recipients, Letter(subject, flat.outline.encoded, chunks)))
         return mailing
 
@@ -118,6 +118,6 @@ def _segments(draft: ValueDraft, honest: Sequence[Numbers], dtypes: Sequence[str
     return [*map(narrow, pieces, dtypes)]
 
 
-def _ill_fitting(draft: ValueDraft) -> list[bytes]:
+def _ill_fitting(draft: ValueDraft) -> list[list[bytes]]:
     # No value has the second length, since each is padded.
-    return [bytes(ALIGNMENT + 1) if draft.raw is None else bytes(draft.raw)[: ALIGNMENT * CHUNK_NUMBERS]]
+    return [[bytes(ALIGNMENT + 1) if draft.raw is None else bytes(draft.raw)[: ALIGNMENT * CHUNK_NUMBERS]]]

@@ -21,11 +21,11 @@ MixingRule = Callable[[Segments, Sequence[Segments], Sequence[float]], Iterator[
 def linear(own: Segments, others: Sequence[Segments], weights: Sequence[float]) -> Iterator[Numbers]:
     """A neighbour that is left out leaves its weight to the self-weight."""
     for at, x in enumerate(own):
-        mixed = x.copy()
+        mixed = x
         for other, weight in zip(others, weights, strict=True):
             flow = other[at] - x
             flow *= weight
-            mixed += flow
+            mixed = np.add(mixed, flow, out=flow)
         yield mixed
 
 
@@ -71,6 +71,11 @@ def _squared_distances(values: Sequence[Segments]) -> Numbers:
 
 
 _ROBUST: Final = {"trimmed": trimmed, "outliers": outliers}
+
+
+def is_by_component(name: str) -> bool:
+    """Then a value can be mixed chunk by chunk, as it arrives."""
+    return not name.startswith("outliers")
 
 
 @lru_cache(maxsize=16)

@@ -13,12 +13,12 @@ import numpy as np
 
 from node_agent.core.rules import Keyring, spelt_statistic
 from node_agent.programs.averages import Averages
-from node_agent.programs.calls import EXCHANGE, EXCHANGE_EACH, MIX, Calls, Heard
+from node_agent.programs.calls import EXCHANGE, EXCHANGE_EACH, MIX, Calls
 from node_agent.programs.cores import Cores
 from node_agent.programs.letters import Letter
-from node_agent.programs.mixing import MixingRule, linear, mixing_rule
+from node_agent.programs.mixer import Mixer
+from node_agent.programs.mixing import is_by_component, linear, mixing_rule
 from node_agent.programs.port import Port
-from node_agent.programs.precision import are_finite, widen
 from node_agent.programs.rounds import CALLS, Rounds
 from node_agent.programs.seat import Ending, News, Seat
 from node_agent.programs.values import Flat, build
@@ -145,29 +145,30 @@ class BlockingNode(NodeView):
             return self._mix_number(value, weights)
         flat = self._outgoing(value, real=True)
         flat.require_finite()
-        return self._mixed(flat, self._calls.send(MIX, [(self._rounds.links, flat)]), step)
+        mixer = Mixer(flat, step, weights)
+        sink = mixer.take_chunk if is_by_component(rule) else None
+        return self._mixed(mixer, flat, self._calls.send(MIX, [(self._rounds.links, flat)], sink))
 
     def _mix_number(self, x: float, weights: dict[int, float]) -> float:
         """The same letter and the same sums as for any value. numpy would cost more than the round."""
         rounds, mixed = self._rounds, x
-        letters = rounds.converse(CALLS, [(rounds.links, Letter(MIX, _NUMBER_OUTLINE, [_NUMBER.pack(x)]))])
+        letters = rounds.converse(CALLS, [(rounds.links, Letter(MIX, _NUMBER_OUTLINE, [[_NUMBER.pack(x)]]))])
         for neighbour in rounds.links:
             subject, outline, chunks = letters[neighbour]
             plain = subject == MIX and outline == _NUMBER_OUTLINE and len(chunks) == 1 and len(chunks[0]) == 8
             mixed += (_NUMBER.unpack(chunks[0])[0] - x) * weights.get(neighbour, 0.0) if plain else math.nan
-        return mixed if math.isfinite(mixed) else self._mixed(Flat(x), letters, linear)
+        return (
+            mixed
+            if math.isfinite(mixed)
+            else float(self._mixed(Mixer(Flat(x), linear, weights), Flat(x), letters))
+        )
 
-    def _mixed(self, flat: Flat, letters: Mapping[int, Letter], step: MixingRule) -> Any:
-        own, weights = Heard(flat.outline, flat.segments), self._weights("mix")
-        others = {}
-        for neighbour, heard in sorted(self._calls.values(MIX, letters, flat.outline).items()):
-            others[neighbour] = _widened(heard, own)
-            if not all(are_finite(each, "") for each in others[neighbour]):
-                self._rounds.accuse(neighbour, "malformed", "finite numbers", "NaN or infinity")
-                del others[neighbour]
-        with np.errstate(all="ignore"):
-            link_weights = [weights.get(each, 0.0) for each in others]
-            return flat.rebuilt(step(_widened(own, own), list(others.values()), link_weights))
+    def _mixed(self, mixer: Mixer, flat: Flat, letters: Mapping[int, Letter]) -> Any:
+        if not mixer.fed:
+            mixer.take_whole(self._calls.values(MIX, letters, flat.outline))
+        for neighbour, sent in mixer.unfit.items():
+            self._rounds.accuse(neighbour, "malformed", "finite numbers", sent)
+        return mixer.result()
 
     def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
         """Returns when every node has called, and the mean is certified. A node that gives None relays.
@@ -196,11 +197,6 @@ class BlockingNode(NodeView):
 
     def end(self, ending: Ending) -> None:
         self._rounds.end(ending, linger=self._cores.have_averaged and ending.failure is None)
-
-
-def _widened(heard: Heard, own: Heard) -> list[Any]:
-    pairs = zip(heard.segments, heard.outline.segments, own.outline.segments, strict=True)
-    return [widen(numbers, theirs.dtype, like=mine.dtype) for numbers, theirs, mine in pairs]
 
 
 class AsyncNode(NodeView):

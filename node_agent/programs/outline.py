@@ -1,5 +1,6 @@
 """A value's structure without its numbers: what neighbours compare, and how the numbers are cut up."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
@@ -30,6 +31,8 @@ Key = str | int
 Path = tuple[Key, ...]
 Numbers = NDArray[Any]
 Chunk = bytes | memoryview
+Pieces = Sequence[Chunk]
+"""A chunk to send, in the pieces in which it lies in memory."""
 
 
 class Part(NamedTuple):
@@ -72,6 +75,7 @@ class Outline:
             raise ValueError(f"A value may have at most {NUMBERS_MAX:,} numbers, and this has {self.size:,}.")
         self.chunks = self._cut()
         self.segments = [segment for chunk in self.chunks for segment in chunk]
+        self._firsts = [0, *itertools.accumulate(map(len, self.chunks))]
         self.nbytes = sum(map(_padded_bytes, self.segments))
 
     def _cut(self) -> list[list[Segment]]:
@@ -87,6 +91,10 @@ class Outline:
                 chunks[-1].append(Segment(leaf, start, start + count, self.leaves[leaf].dtype))
                 start, room = start + count, room - count
         return chunks
+
+    def span(self, at: int) -> slice:
+        """Where a chunk's segments are among all."""
+        return slice(self._firsts[at], self._firsts[at + 1])
 
     def read(self, chunks: Sequence[Chunk]) -> list[Numbers]:
         """The numbers of each segment, in place. Raises ProtocolError unless the bytes fit exactly."""

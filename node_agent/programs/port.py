@@ -16,11 +16,14 @@ class Port(Protocol):
     round: int
     """The program's round. It is set from outside, for reports of whom the node waits for."""
 
-    def send(self, neighbours: Collection[int], frame: bytes) -> None:
-        """Never waits."""
+    def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
+        """One frame, of a copy of these pieces. It never waits."""
 
     def receive(self, neighbours: Collection[int]) -> Mapping[int, bytes | memoryview]:
-        """The next frame of each. One that is dead or silent is left out; one that is busy is waited for."""
+        """The next frame of each. One that is dead or silent is left out; one that is busy is waited for.
+
+        A frame may lie in its sender's memory. Copy what must outlast the next `receive` from that neighbour.
+        """
 
     def suffer(self, mishap: Mishap) -> None:
         """Let a planned fault happen, before the frames of its round are sent."""

@@ -70,4 +70,7 @@ def peak(numbers: Numbers, dtype: str) -> float:
 def are_finite(numbers: Numbers, dtype: str) -> bool:
     if numbers.itemsize == 2:
         return math.isfinite(peak(numbers, dtype))
-    return numbers.dtype.kind != "f" or bool(np.isfinite(numbers).all())
+    # The product takes one quick pass. It may overflow, so call this with numpy's warnings off.
+    return (
+        numbers.dtype.kind != "f" or math.isfinite(numbers.dot(numbers)) or bool(np.isfinite(numbers).all())
+    )

@@ -15,8 +15,8 @@ from node_agent.conduct import Injection, Mishap
 from node_agent.core.events import SILENT, Detection, Event
 from node_agent.faults.timetable import Timetable
 from node_agent.programs import letters
-from node_agent.programs.letters import Letter, Mailing
-from node_agent.programs.outline import Chunk
+from node_agent.programs.letters import Letter, Mailing, Sink
+from node_agent.programs.outline import Chunk, Pieces
 from node_agent.programs.port import Port
 from node_agent.programs.records import Notebook
 from node_agent.programs.seat import Ending, News, Seat
@@ -61,9 +61,9 @@ class Rounds:
         self._news_at = 0.0
         self._news_s = max(_NEWS_S, len(seat.names) / _NEWS_PER_S_MAX)
 
-    def converse(self, lane: bytes, mailing: Mailing) -> dict[int, Letter]:
+    def converse(self, lane: bytes, mailing: Mailing, sink: Sink | None = None) -> dict[int, Letter]:
         """Send a letter on each link, and return the next one of this lane from each that is still live."""
-        arrived = self._swap(mailing)
+        arrived = self._swap(mailing, None if self._kept else sink)
         if not self._kept:
             for letter in arrived.values():
                 if _lane_of(letter) != lane or letter.subject == DONE.subject:
@@ -93,9 +93,9 @@ class Rounds:
         self._keep(arrived)
         return {each: letter for each, letter in arrived.items() if letter.subject == STREAM}
 
-    def send_frame(self, neighbours: Collection[int], frame: Chunk) -> None:
+    def send_frame(self, neighbours: Collection[int], frame: Pieces) -> None:
         if neighbours:
-            self._port.send(neighbours, bytes(frame))
+            self._port.send(neighbours, *frame)
 
     def receive_frames(self, neighbours: Collection[int]) -> dict[int, Chunk]:
         frames = self._port.receive(neighbours) if neighbours else {}
@@ -128,9 +128,9 @@ class Rounds:
             if sum(len(each.get(neighbour, ())) for each in self._kept.values()) >= _KEPT_MAX:
                 self.accuse(neighbour, "malformed", "a message of this round", "one of a later round")
             else:
-                self._kept[lane][neighbour].append(letter)
+                self._kept[lane][neighbour].append(letter._replace(chunks=[*map(bytes, letter.chunks)]))
 
-    def _swap(self, mailing: Mailing) -> dict[int, Letter]:
+    def _swap(self, mailing: Mailing, sink: Sink | None = None) -> dict[int, Letter]:
         if self.counting:
             self._begin_round()
         links = self.links
@@ -138,7 +138,7 @@ class Rounds:
             mailing = [
                 ([each for each in recipients if each in links], letter) for recipients, letter in mailing
             ]
-        arrived = letters.swap(self._port, mailing, links, self.bytes_max)
+        arrived = letters.swap(self._port, mailing, links, self.bytes_max, sink)
         for neighbour in links:
             letter = arrived.get(neighbour)
             if letter is None:
@@ -191,7 +191,7 @@ class Rounds:
     def drop(self, neighbours: Collection[int]) -> None:
         """Give up links, and say so, so that their other ends need no timeout."""
         if live := [each for each in neighbours if each in self.links]:
-            self._port.send(live, letters.first_frame(_DROPPED))
+            self._port.send(live, *letters.first_frame(_DROPPED))
         for neighbour in live:
             self._unlink(neighbour)
 
@@ -220,7 +220,7 @@ class Rounds:
         self._ended, self.counting = True, False
         for _ in range(len(self._seat.names) if linger else 0):
             arrived = self.converse(CALLS, [(self.links, DONE)])
-            self.drop([each for each, letter in arrived.items() if letter != DONE])
+            self.drop([each for each, letter in arrived.items() if letter.subject != DONE.subject])
             if not self.links:
                 break
         self.drop(self.links)

@@ -12,11 +12,11 @@ from typing import Final
 import numpy as np
 
 from node_agent.programs.letters import Letter
-from node_agent.programs.outline import Chunk, Numbers, Outline
+from node_agent.programs.outline import Chunk, Numbers, Outline, Pieces
 from node_agent.programs.port import FRAMES_AHEAD_MAX
 from node_agent.programs.precision import are_finite, narrow, rounding_error, widen, working_dtype
 from node_agent.programs.rounds import STREAM, Rounds
-from node_agent.programs.values import Flat, pack
+from node_agent.programs.values import Flat, pieces_of
 from protocol.errors import ProtocolError
 
 # The sender's depth, and whether the receiver is its parent.
@@ -44,7 +44,6 @@ class Summation:
             alter,
         )
         self._wide = flat.outline.with_dtypes(working_dtype)
-        self._firsts = np.cumsum([0, *map(len, flat.outline.chunks)]).tolist()
         self.whole = True
         self.weight, self.members, self.contributors = weight, 1 << node, int(weight > 0) << node
         self.radii: list[float] = []
@@ -54,7 +53,7 @@ class Summation:
         self._open(parent, depth)
         # Deeper nodes run further ahead of the mean, so that no one waits for a chunk's whole round trip.
         lag = min(2 * depth, FRAMES_AHEAD_MAX - 4) if self._parent else 0
-        count = len(self._firsts) - 1
+        count = len(self._flat.outline.chunks)
         for step in range(-1, count + lag):
             summed = self._go_up(step) if step < count else None
             if (at := step - lag) >= -1:
@@ -80,13 +79,14 @@ class Summation:
 
     def _go_up(self, at: int) -> list[Numbers] | None:
         """The chunk's sums. They begin with each segment's weighted sum of largest magnitudes."""
-        frames, summed, frame = self._receive(self._children), None, b""
+        frames, summed = self._receive(self._children), None
+        frame: Pieces = ()
         try:
             if self.whole and at < 0:
-                frame = self._count(frames)
+                frame = [self._count(frames)]
             elif self.whole:
                 summed = self._add(at, frames)
-                frame = self._packed(summed, self._wide, at) if self._parent else b""
+                frame = self._packed(summed, self._wide, at) if self._parent else ()
         except ProtocolError:
             self.whole = False
         self._rounds.send_frame(self._parent, frame)
@@ -111,7 +111,7 @@ class Summation:
         return weight, sets & everyone, sets >> self._size & everyone
 
     def _add(self, at: int, frames: Sequence[Chunk]) -> list[Numbers]:
-        flat, weight, own = self._flat, self._own_weight, slice(*self._firsts[at : at + 2])
+        flat, weight, own = self._flat, self._own_weight, self._wide.span(at)
         sums = [
             widen(each, of.dtype)
             for each, of in zip(flat.segments[own], flat.outline.chunks[at], strict=True)
@@ -126,24 +126,24 @@ class Summation:
     def _go_down(self, at: int, summed: list[Numbers] | None) -> Sequence[Numbers]:
         outline, frames = self._flat.outline, self._receive(self._parent)
         mean = None
-        frame: Chunk = b""
+        frame: Pieces = ()
         try:
             if self.whole and at < 0:
                 if frames:
                     self.weight, self.members, self.contributors = self._read_census(frames[0])
-                self.whole, frame = 0 < self.weight < math.inf, self._census()
+                self.whole, frame = 0 < self.weight < math.inf, [self._census()]
             elif self.whole:
                 mean = _read(outline, at, frames[0]) if frames else self._divided(at, summed or [])
                 self._check(mean, outline, at)
                 self.radii += mean[0].tolist()
                 if self._children:
-                    frame = frames[0] if frames and not self._alter else self._packed(mean, outline, at)
+                    frame = frames if frames and not self._alter else self._packed(mean, outline, at)
         except ProtocolError:
             self.whole = False
-        self._rounds.send_frame(self._children, frame if self.whole else b"")
+        self._rounds.send_frame(self._children, frame if self.whole else ())
         if at < 0:
             return ()
-        return mean[1:] if mean and self.whole else self._flat.segments[slice(*self._firsts[at : at + 2])]
+        return mean[1:] if mean and self.whole else self._flat.segments[outline.span(at)]
 
     def _divided(self, at: int, sums: list[Numbers]) -> list[Numbers]:
         segments, terms = self._flat.outline.chunks[at], self.members.bit_count() + 3
@@ -165,11 +165,11 @@ class Summation:
         if self._parent and not (all(map(are_finite, mean, dtypes)) and (mean[0] >= 0).all()):
             raise ProtocolError("the mean is not finite")
 
-    def _packed(self, numbers: list[Numbers], outline: Outline, at: int) -> bytes:
+    def _packed(self, numbers: list[Numbers], outline: Outline, at: int) -> Pieces:
         if self._alter is None:
-            return pack(numbers)
+            return pieces_of(numbers)
         altered = self._alter(numbers[1:], [segment.dtype for segment in outline.chunks[at]])
-        return b"" if altered is None else pack([numbers[0], *altered])
+        return () if altered is None else pieces_of([numbers[0], *altered])
 
 
 def _read(outline: Outline, at: int, frame: Chunk) -> list[Numbers]:

@@ -5,11 +5,12 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, overload
+from typing import Any
 
 import numpy as np
 
 from node_agent.programs import tensors
+from node_agent.programs.memory import LARGE_BYTES_LEAST, block_of
 from node_agent.programs.outline import (
     ALIGNMENT,
     CONTAINERS,
@@ -20,6 +21,7 @@ from node_agent.programs.outline import (
     Outline,
     Part,
     Path,
+    Pieces,
     key_order,
     name_of,
     outline_of,
@@ -119,26 +121,13 @@ class Flat:
         return _alike(self._value, plain)
 
 
-class Chunks(Sequence[bytes]):
-    """A value's bytes. Each chunk is copied out when it is asked for, so the whole never is."""
-
-    def __init__(self, outline: Outline, segments: Sequence[Numbers]) -> None:
-        remaining = iter(segments)
-        self._chunks = [[next(remaining) for _ in chunk] for chunk in outline.chunks]
-
-    def __len__(self) -> int:
-        return len(self._chunks)
-
-    @overload
-    def __getitem__(self, at: int) -> bytes: ...
-    @overload
-    def __getitem__(self, at: slice) -> Sequence[bytes]: ...
-    def __getitem__(self, at: int | slice) -> bytes | Sequence[bytes]:
-        return [*map(pack, self._chunks[at])] if isinstance(at, slice) else pack(self._chunks[at])
+def chunks_of(outline: Outline, segments: Sequence[Numbers]) -> list[Pieces]:
+    """A value's bytes, in place."""
+    return [pieces_of(segments[outline.span(at)]) for at in range(len(outline.chunks))]
 
 
-def pack(segments: Iterable[Numbers]) -> bytes:
-    return b"".join([part for each in segments for part in (each.data, bytes(-each.nbytes % ALIGNMENT))])
+def pieces_of(segments: Iterable[Numbers]) -> Pieces:
+    return [piece for each in segments for piece in (each.data.cast("B"), bytes(-each.nbytes % ALIGNMENT))]
 
 
 def as_vector(outline: Outline, segments: Iterable[Numbers]) -> Numbers:
@@ -153,26 +142,41 @@ def from_vector(outline: Outline, vector: Numbers) -> Iterator[Numbers]:
         yield vector[offset : (offset := offset + segment.stop - segment.start)]
 
 
+class Blank:
+    """New memory for a value, to be filled segment by segment."""
+
+    def __init__(self, outline: Outline) -> None:
+        self._outline = outline
+        leaves = [
+            (size, STORAGE[leaf.dtype]) for leaf, size in zip(outline.leaves, outline.sizes, strict=True)
+        ]
+        if outline.nbytes < LARGE_BYTES_LEAST:
+            self._lines = [np.empty(*leaf) for leaf in leaves]
+        else:
+            lengths = [-(-size * dtype.itemsize // ALIGNMENT) * ALIGNMENT for size, dtype in leaves]
+            parts = np.split(block_of(sum(lengths)), np.cumsum(lengths[:-1], dtype=int))
+            self._lines = [part.view(dtype)[:size] for part, (size, dtype) in zip(parts, leaves, strict=True)]
+        self.segments = [self._lines[each.leaf][each.start : each.stop] for each in outline.segments]
+
+    def value(self) -> Any:
+        """In plain dicts, lists and tuples."""
+        return _item(iter(self._outline.parts), iter(self._lines))[1]
+
+
 def build(outline: Outline, segments: Iterable[Numbers]) -> Any:
-    """The value, in plain dicts, lists and tuples, and in memory of its own."""
-    lines = [
-        np.empty(size, STORAGE[leaf.dtype]) for leaf, size in zip(outline.leaves, outline.sizes, strict=True)
-    ]
-    for segment, numbers in zip(outline.segments, segments, strict=True):
-        lines[segment.leaf][segment.start : segment.stop] = numbers
-    parts, leaves = iter(outline.parts), iter(lines)
+    blank = Blank(outline)
+    for place, numbers in zip(blank.segments, segments, strict=True):
+        place[:] = numbers
+    return blank.value()
 
-    def item() -> tuple[Key, Any]:
-        part = next(parts)
-        if part.kind not in CONTAINERS:
-            return part.key, _built_leaf(part, next(leaves).reshape(part.shape))
-        items = [item() for _ in range(part.shape[0])]
-        contents = [each for _, each in items]
-        return part.key, dict(items) if part.kind == "dict" else contents if part.kind == "list" else (
-            *contents,
-        )
 
-    return item()[1]
+def _item(parts: Iterator[Part], lines: Iterator[Numbers]) -> tuple[Key, Any]:
+    part = next(parts)
+    if part.kind not in CONTAINERS:
+        return part.key, _built_leaf(part, next(lines).reshape(part.shape))
+    items = [_item(parts, lines) for _ in range(part.shape[0])]
+    contents = [each for _, each in items]
+    return part.key, dict(items) if part.kind == "dict" else contents if part.kind == "list" else (*contents,)
 
 
 def _built_leaf(part: Part, numbers: Numbers) -> Any:

@@ -38,21 +38,21 @@ class Streams(Courier):
         self._dropping: set[int] = set()
         self._resetting: list[int] = []
 
-    def send(self, neighbours: Collection[int], content: bytes) -> None:
+    def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         # Links are mostly at one number, and then they share the frame.
         by_number: dict[int, list[int]] = {}
         for neighbour in neighbours:
             if neighbour not in self._cut:
                 by_number.setdefault(self._last_sent[neighbour] + 1, []).append(neighbour)
         for number, recipients in by_number.items():
-            frame, kept = pack_parcel(number, content), self._sent[number % FRAMES_AHEAD_MAX]
+            frame, kept = pack_parcel(number, pieces), self._sent[number % FRAMES_AHEAD_MAX]
             for neighbour in recipients:
                 self._last_sent[neighbour], kept[neighbour] = number, frame
             if self._dropping:
                 dropped, self._dropping = self._dropping, self._dropping.difference(recipients)
                 recipients = [each for each in recipients if each not in dropped]
             self._links.send(recipients, frame)
-        self._longest = max(self._longest, len(content))
+            self._longest = max(self._longest, len(frame))
         while self._resetting:
             self._links.redial(self._resetting.pop())
 

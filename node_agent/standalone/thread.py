@@ -67,10 +67,10 @@ class AgentThread:
         """The neighbours that have left, were lost or have lied."""
         return serving[1].neighbourhood.away() if (serving := self._serving) else ()
 
-    def send(self, neighbours: Collection[int], frame: bytes) -> None:
+    def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         with self._lock:
             loop, agent = self.serving()
-            loop.call_soon_threadsafe(agent.streams.send, neighbours, frame)
+            loop.call_soon_threadsafe(agent.streams.send, neighbours, b"".join(pieces))
 
     def receive(self, neighbours: Collection[int]) -> dict[int, memoryview]:
         with self._lock:

@@ -79,8 +79,8 @@ class _MemoryPort:
         self.round = 0
         self._dead = False
 
-    def send(self, neighbours: Collection[int], frame: bytes) -> None:
-        turns, node = self._turns, self._node
+    def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
+        turns, node, frame = self._turns, self._node, b"".join(pieces)
         if self._dead or turns.over.is_set():
             raise _Stopped
         for neighbour in neighbours:

@@ -5,7 +5,7 @@ import platform
 import sys
 
 from node_agent.core import node
-from tests.benchmarks import command, cost, peer, reading, reading_values, rounds, scale
+from tests.benchmarks import command, cost, large, peer, programs, reading, reading_values, rounds, scale
 
 SECTIONS = {
     "rounds": rounds.real_networks,
@@ -13,6 +13,10 @@ SECTIONS = {
     "cost": cost.against_bare,
     "detection": cost.detection,
     "disropt": peer.against_disropt,
+    "mix": programs.mix_against_bare,
+    "tracking": programs.tracking_against_disropt,
+    "gloo": large.against_gloo,
+    "largest": large.largest,
     "processes": scale.processes,
     "simulator": scale.simulator,
     "vectors": scale.vectors,

@@ -136,11 +136,11 @@ def test_one_bit_changed_on_the_way_down_is_caught(monkeypatch):
     packed, flipped = summation.Summation._packed, []
 
     def flipping(self, numbers, outline, at):
-        frame = bytearray(packed(self, numbers, outline, at))
+        frame = bytearray().join(packed(self, numbers, outline, at))
         if outline is self._flat.outline and not flipped:
             flipped.append(at)
             frame[-8] ^= 1
-        return bytes(frame)
+        return [bytes(frame)]
 
     clean = results("ring:4").returns
     monkeypatch.setattr(summation.Summation, "_packed", flipping)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 from node_agent.programs import outline
+from node_agent.programs.memory import LARGE_BYTES_LEAST
 from node_agent.programs.outline import CHUNK_NUMBERS, decode_outline
 from node_agent.programs.precision import narrow, widen
-from node_agent.programs.values import Chunks, Flat, build
+from node_agent.programs.values import Blank, Flat, build, chunks_of
 from protocol.errors import ProtocolError
 
 DTYPES = [name for name in outline.STORAGE if name != "bfloat16"]
@@ -34,10 +35,14 @@ VALUES = st.recursive(
 quick = settings(max_examples=60, derandomize=True, database=None, deadline=None)
 
 
+def chunks(flat):
+    return [b"".join(pieces) for pieces in chunks_of(flat.outline, flat.segments)]
+
+
 def sent(value):
     flat = Flat(value)
     theirs = decode_outline(flat.outline.encoded)
-    return flat.alike(build(theirs, theirs.read(list(Chunks(flat.outline, flat.segments)))))
+    return flat.alike(build(theirs, theirs.read(chunks(flat))))
 
 
 def assert_same(one, other):
@@ -72,7 +77,17 @@ def test_an_array_travels_in_its_own_dtype_and_is_not_copied_whole():
     array = np.ones(3 * CHUNK_NUMBERS, np.float16)
     flat = Flat(array)
     assert all(np.shares_memory(each, array) for each in flat.segments)
-    assert [len(each) for each in Chunks(flat.outline, flat.segments)] == [2 * CHUNK_NUMBERS] * 3
+    assert [len(each) for each in chunks(flat)] == [2 * CHUNK_NUMBERS] * 3
+
+
+def test_the_memory_of_a_large_answer_is_used_again_but_only_once_it_is_free():
+    flat = Flat({"a": np.ones(3, np.int8), "b": np.broadcast_to(1.0, LARGE_BYTES_LEAST // 8)})
+    kept = Blank(flat.outline).value()["b"][5:]
+    address = kept.ctypes.data
+    other = Blank(flat.outline).value()
+    assert not np.shares_memory(kept, other["b"])
+    del kept
+    assert Blank(flat.outline).value()["b"][5:].ctypes.data == address
 
 
 def endless():
@@ -145,13 +160,13 @@ def test_an_impossible_outline_is_refused(parts):
 
 def test_any_damage_is_read_as_a_value_or_refused():
     flat = Flat({"a": [1, 2.5], "b": (np.ones((2, 3), np.float32),)})
-    chunks, random, outcomes = list(Chunks(flat.outline, flat.segments)), np.random.default_rng(0), set()
+    numbers, random, outcomes = chunks(flat), np.random.default_rng(0), set()
     for _ in range(2000):
         damaged = bytearray(flat.outline.encoded)
         damaged[random.integers(len(damaged))] = random.integers(256)
         try:
             theirs = decode_outline(bytes(damaged))
-            outcomes.add(type(build(theirs, theirs.read(chunks))))
+            outcomes.add(type(build(theirs, theirs.read(numbers))))
         except ProtocolError:
             outcomes.add(None)
     assert outcomes >= {None, dict}

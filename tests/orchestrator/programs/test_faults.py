@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import schatten
+from node_agent.programs.outline import CHUNK_NUMBERS
 from tests.orchestrator.programs.test_launch import mixing, simulate
 
 VALUES = np.arange(6.0) ** 2
@@ -66,6 +67,7 @@ class Mute(schatten.Behaviour):
     [
         ("bias", [1, 2.1, 3.1], [1, 2.1, 3.1]),
         ("stubborn", [1, 1, 1], [1, 1, 1]),
+        ("sign-flip", [1, -2, -3], [1, -2, -3]),
         (Doubling, [1, 4, 6], [1, 2, 3]),
         (Mute, [1, None, None], [1, None, None]),
     ],
@@ -98,6 +100,18 @@ def test_a_robust_rule_holds_where_the_linear_one_is_dragged_away(rule, fault):
     robust = honest(rule)
     assert robust.min() > 1 and robust.max() < 25 and np.ptp(robust) < 1e-6
     assert np.abs(honest("linear")).min() > 100
+
+
+def test_nan_in_a_late_chunk_reaches_no_one():
+    class Late(schatten.Behaviour):
+        def alter(self, draft):
+            draft.estimate[-1] = np.nan
+
+    def program(node):
+        return node.mix(np.full(2 * CHUNK_NUMBERS + 1, 3.0 * int(node.name)))[[0, -1]].tolist()
+
+    result = simulate("path:3", program, faults=[schatten.Fault(kind=Late, node="2")], method="metropolis")
+    assert result.returns["1"] == [3, 2] and [each.node for each in result.excluded] == ["2"]
 
 
 def test_a_behaviour_that_raises_is_named():
