@@ -1,5 +1,6 @@
 """The run held against its fault plan. Only here does the orchestrator look at the starting values."""
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -14,9 +15,34 @@ from orchestrator.runs.result import Catch, Verdict
 
 # These may pass without anyone being excluded, and then no harm is done.
 _MAY_PASS = ("slow", *LINK_KINDS)
+_LIARS_COMBINED_MAX = 8
 
 
-def holds_honest_value(job: Job, group: Sequence[int], answer: Answer) -> bool:
+def explaining(ledger: Ledger, group: Sequence[int], answer: Answer) -> Sequence[int] | None:
+    """The nodes whose honest statistic the answer holds, if any: the group, with or without each liar.
+
+    A liar's starting value is its own to choose, so an answer that counts it is no less right.
+    """
+    liars = sorted(_liars(ledger))
+    sizes = range(len(liars) + 1) if len(liars) <= _LIARS_COMBINED_MAX else (0, 1, len(liars))
+    for size in sizes:
+        for switched in itertools.combinations(liars, size):
+            nodes = sorted(set(group).symmetric_difference(switched))
+            if _holds_honest_value(ledger.job, nodes, answer):
+                return nodes
+    return None
+
+
+def _liars(ledger: Ledger) -> set[int]:
+    return {
+        node
+        for number, placed in enumerate(ledger.job.faults)
+        if number in ledger.fired and placed.fault.name not in PROCESS_KINDS + LINK_KINDS
+        for node in placed.nodes
+    }
+
+
+def _holds_honest_value(job: Job, group: Sequence[int], answer: Answer) -> bool:
     if answer.status != "converged" or not job.rules.cycles:
         return True
     value = honest_statistic(job.rules.statistic, *job.brought(answer.cycle, group))
@@ -41,7 +67,9 @@ def was_sound(ledger: Ledger, answer: Answer) -> bool:
     late = [
         node for node in ledger.accusations if ledger.exclusion(node).round >= answer.round - job.network.size
     ]
-    return any(holds_honest_value(job, group, answer) for group in (present, sorted({*present, *late})))
+    return any(
+        explaining(ledger, group, answer) is not None for group in (present, sorted({*present, *late}))
+    )
 
 
 def judge(
@@ -51,7 +79,7 @@ def judge(
     caught, never_fired = [], []
     missed: list[str] = []
     harmless: list[str] = []
-    liars, silent, cut = set(), ledger.gone | ledger.stopped, set()
+    liars, silent, cut = _liars(ledger), ledger.gone | ledger.stopped, set()
     for number, placed in enumerate(job.faults):
         kind, node, fired = placed.fault.name, placed.nodes[0], ledger.fired.get(number)
         if fired is None:
@@ -61,8 +89,6 @@ def judge(
             cut |= {placed.nodes, placed.nodes[::-1]}
         elif kind == "slow" and placed.planned[0].seconds >= job.settings.timeout:
             silent.add(node)
-        elif kind not in PROCESS_KINDS + LINK_KINDS:
-            liars.update(placed.nodes)
         if kind not in LINK_KINDS and node in excluded and (node in silent or node in liars):
             rounds = [round_ for round_, _ in ledger.accusations.get(node, {}).values() if round_ >= fired]
             detected = min(rounds, default=fired)
@@ -90,13 +116,8 @@ def _errors(
     for group in groups if job.rules.cycles else ():
         honest = [node for node in group if node not in liars]
         cycle = last[group[0]].cycle
-        # A liar that was rightly left in, as harmless, has its value counted like any other.
-        counted = (
-            group
-            if holds_honest_value(job, group, last[group[0]]) and last[group[0]].mean is not None
-            else honest
-        )
-        samples.append((counted, cycle, [ledger.rests[node].estimate for node in honest]))
+        counted = last[group[0]].mean is not None and explaining(ledger, group, last[group[0]])
+        samples.append((counted or honest, cycle, [ledger.rests[node].estimate for node in honest]))
     return worst_errors(job, samples)
 
 

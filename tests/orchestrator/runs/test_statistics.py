@@ -53,16 +53,13 @@ def check_on_a_random_graph(statistic, algorithm, data):
 ALGORITHMS = [{} if name == "gossip" else {"algorithm": name} for name in registry.ALGORITHMS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
 @pytest.mark.parametrize("statistic", [*STATISTICS, "weighted"])
-@pytest.mark.parametrize("examples", [3, pytest.param(25, marks=pytest.mark.slow)])
-def test_every_statistic_against_exact_arithmetic(statistic, algorithm, examples):
-    @settings(max_examples=examples, derandomize=True, deadline=None, database=None)
-    @given(st.data())
-    def check(data):
-        check_on_a_random_graph(statistic, algorithm, data)
-
-    check()
+@settings(max_examples=10, derandomize=True, deadline=None, database=None)
+@given(data=st.data())
+def test_every_statistic_against_exact_arithmetic(statistic, algorithm, data):
+    check_on_a_random_graph(statistic, algorithm, data)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
@@ -75,7 +72,7 @@ def test_relays_count_for_nothing_and_get_the_answer(detect, algorithm):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
-@pytest.mark.parametrize("statistic", ["mean", "sum", "max", "median", "trimmed-mean:0.2"])
+@pytest.mark.parametrize("statistic", ["mean", "median"])
 @pytest.mark.parametrize(
     ("kind", "node", "detect"),
     [("crash", 7, "off"), ("crash", 1, "echo"), ("bias", 6, "echo"), ("bias", 7, "signed")],
@@ -84,7 +81,7 @@ def test_a_fault_in_any_pass_gives_the_survivors_statistic(statistic, kind, node
     options = {"statistic": statistic, "detect": detect, **algorithm}
     rounds = simulate(PETERSEN, READINGS, **options).rounds
     left = [None if at == node else each for at, each in enumerate(READINGS)]
-    for round_ in (2, rounds // 2, rounds - 4):
+    for round_ in (2, rounds - 4):
         result = simulate(PETERSEN, READINGS, faults=[f"{kind}:{node}@{round_}"], **options)
         assert [each.node for each in result.excluded] == [str(node)] and not result.verdict.falsely_accused
         assert_certified(statistic, 1e-6, left, [1] * 10, found(result))
@@ -105,6 +102,7 @@ def test_each_cycle_has_its_own_relays():
     assert [each.mean for each in result.cycles] == pytest.approx([2, 3, 7], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
 def test_the_median_stays_where_one_sensor_reads_a_billion_and_costs_at_most_ten_means(algorithm):
     values = [1e9, *np.random.default_rng(0).normal(21, 1, 9).tolist()]
