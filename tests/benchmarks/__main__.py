@@ -5,7 +5,18 @@ import platform
 import sys
 
 from node_agent.core import node
-from tests.benchmarks import command, cost, large, peer, programs, reading, reading_values, rounds, scale
+from tests.benchmarks import (
+    command,
+    cost,
+    large,
+    peer,
+    programs,
+    reading,
+    reading_values,
+    rounds,
+    scale,
+    statistics_cost,
+)
 
 SECTIONS = {
     "rounds": rounds.real_networks,
@@ -21,6 +32,7 @@ SECTIONS = {
     "simulator": scale.simulator,
     "vectors": scale.vectors,
     "hub": scale.hub,
+    "statistics": statistics_cost.against_the_mean,
     "reading": reading.main,
     "reading-values": reading_values.main,
     "command": command.against_numpy,
