@@ -25,6 +25,9 @@ def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     # or the probes of the fastest weights.
     share = max(12 * rules.size, MODES_BYTES)
     state = schema.state_bytes + schema.tail_bytes_max + schema.reach_bytes
+    if rules.detect == "signed":
+        # A wave lists the links that are lost.
+        state += 8 * rules.size * degree_max
     story = 1024 + (degree_max + 4) * (state + 640 + share)
     # Signed evidence is up to three more stories.
     return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX

@@ -26,7 +26,7 @@ from node_agent.core.rules import Place, Rules
 from node_agent.core.state import HEADER_BYTES, IDLE, Schema, has_fields, header_of, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story
-from protocol.packing import pack_floats
+from protocol.packing import pack_floats, unpack_floats
 
 _WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
 _ALGORITHMS: Final[dict[str, type[Algorithm]]] = registry.load(registry.ALGORITHMS)
@@ -63,7 +63,7 @@ class Participant(Replica):
     def __init__(self, rules: Rules, place: Place, updates: Updates) -> None:
         self._rules, self._place, self._updates = rules, place, updates
         self._kind = _ALGORITHMS[rules.algorithm]
-        self._membership = Membership(rules, place)
+        self._membership = Membership(rules, place, self._kind.needs_diameter)
         self.algorithm: Algorithm | None = None
         """None while regrouping."""
         self.round = 1
@@ -146,8 +146,7 @@ class Participant(Replica):
         if in_step and phase_of(own) == IDLE and (whole or self._has_long_idled()):
             membership.keep(links)
             return
-        headers = [header_of(state) for state in heard.states]
-        membership.change_course(header_of(header), self._needed(), links, headers, self.round)
+        membership.change_course(header_of(header), self._needed(), links, heard.states, self.round)
         self._follow_membership(events)
 
     def story(self, echoing: bool, vouchers: tuple[bytes, ...]) -> Story:
@@ -189,6 +188,10 @@ class Participant(Replica):
         )
 
     def follow(self, story: Story, links: tuple[int, ...]) -> Story:
+        if self.algorithm is None and story.offers and self._place.given is not None:
+            # Central weights are shown in the first story after the opening wave.
+            given = unpack_floats(story.offers, len(story.offers) // 8, "offers")
+            self._place = replace(self._place, given=tuple(given))
         if self._told:
             self.advance(links, Heard(story.echo, story.echoed_probes, story.shares), [])
         self._told = True
@@ -269,7 +272,8 @@ class Participant(Replica):
 
     def _has_long_idled(self) -> bool:
         """Then a new wave might not reach everyone before they stop, and no answer is in doubt any more."""
-        return self.answer is not None and self.round > self.answer.round + self._rules.size + 1
+        answer = self.answer
+        return answer is not None and self.finished and self.round > answer.round + self._rules.size + 1
 
     def _follow_membership(self, events: list[Event]) -> None:
         """Send the wave, or begin the epoch that it has opened."""
@@ -278,7 +282,7 @@ class Participant(Replica):
         self.cycle, self.answer, self._weights, self._packed_weights = self._needed(), None, (), b""
         self.has_estimate, self._pass = False, None
         if membership.regrouping:
-            self.algorithm, self.state = None, header.pack()
+            self.algorithm, self.state = None, membership.wave()
             return
         # Central weights were made for the whole graph. On what is left of it they may not converge.
         place = replace(self._place, links=self.links, given=self._place.given if header.since <= 1 else None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from node_agent.core.state import HEADER_BYTES, REGROUP, Schema, has_fields, header_of, phase_of
+from node_agent.core.state import HEADER_BYTES, REGROUP, Schema, has_fields, header_of, lost_links, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story
 from protocol.packing import unpack_nodes
@@ -40,5 +40,5 @@ class Reading:
         self.phase = phase_of(state)
         if has_fields(state):
             self.schema.check(state)
-        elif len(state) != HEADER_BYTES:
-            raise ProtocolError("state: a regrouping or idle node sends a header alone")
+        elif len(state) != HEADER_BYTES and not lost_links(state):
+            raise ProtocolError("state: an idle node sends a header alone")

@@ -13,7 +13,7 @@ from librt.strings import read_f64_le
 
 from node_agent.core.arithmetic import SCALARS, VECTORS, Value
 from protocol.errors import ProtocolError
-from protocol.packing import are_finite, pack_floats, unpack_floats
+from protocol.packing import are_finite, pack_floats, pack_nodes, unpack_floats, unpack_nodes
 
 REGROUP: Final = 0
 SURVEY: Final = 1
@@ -76,7 +76,7 @@ def phase_of(state: bytes) -> int:
 
 
 def has_fields(state: bytes) -> bool:
-    """A regrouping or idle node sends a header alone."""
+    """A regrouping or idle node sends none."""
     return state[0] in (SURVEY, AVERAGE)
 
 
@@ -84,6 +84,20 @@ def header_of(state: bytes) -> Header:
     if len(state) < HEADER_BYTES or state[0] > IDLE or state[2] or state[3]:
         raise ProtocolError("state: no valid header")
     return Header(*_HEADER.unpack_from(state))
+
+
+def pack_wave(header: Header, lost: set[tuple[int, int]]) -> bytes:
+    """A regrouping node's state. Each lost link is the node that dropped it, and then its other end."""
+    return header.pack() + pack_nodes([node for link in sorted(lost) for node in link])
+
+
+def lost_links(state: bytes) -> list[tuple[int, int]]:
+    if state[0] != REGROUP or len(state) == HEADER_BYTES:
+        return []
+    if len(state) % 8:
+        raise ProtocolError("state: the lost links are not pairs of nodes")
+    nodes = unpack_nodes(state[HEADER_BYTES:])
+    return list(zip(nodes[::2], nodes[1::2], strict=True))
 
 
 class Field:

@@ -146,7 +146,8 @@ class Draft:
         """
         persona, self._persona = self._persona, None
         if persona is not None:
-            with contextlib.suppress(ProtocolError, ArithmeticError, IndexError, ValueError):
+            # After a story that no honest node could tell, the persona cannot go on.
+            with contextlib.suppress(Exception):
                 self.story = persona.follow(self.story, unpack_nodes(self.story.links))
 
 

@@ -5,6 +5,8 @@ import math
 import struct
 from random import Random
 
+import numpy as np
+
 from node_agent.core.passes import Contribution
 from node_agent.faults import Behaviour
 from protocol.codec import decode, encode
@@ -172,7 +174,7 @@ class Mutant(Behaviour):
             self.invent(hearing)
         if dice := self.dice(node.round, None, "value"):
             value = dice[1].choice([*FLOATS[:-2], dice[1].random()])
-            value = value + 0.0 * node.schema.blank(0).values[0]
+            value = np.full(node.rules.width, value) if node.rules.width else value
             weight = dice[1].choice([1.0, 1.0, 1.0, 0.0, 1e9])
             node.values = lambda _: Contribution(value, weight)
 

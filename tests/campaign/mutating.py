@@ -1,6 +1,7 @@
 """Runs with a mutating liar, beside a crash or a cut, each held exactly to the promise."""
 
 import itertools
+import statistics
 import struct
 from fractions import Fraction
 from random import Random
@@ -26,7 +27,9 @@ VARIATIONS = {
     "accelerate": [False],
     "cycles": [2, 3],
     "width": [2],
+    "statistic": ["sum", "max", "median"],
 }
+STATISTICS = {"mean": statistics.mean, "sum": sum, "max": max, "median": statistics.median}
 # No clean run of these sizes takes a tenth of this, so reaching it counts as a hang.
 ROUNDS_MAX = 20_000
 
@@ -41,6 +44,8 @@ def draw(number):
     options = {"seed": number, "detect": "signed" if signed else "echo", "max_rounds": ROUNDS_MAX}
     options |= {"engine": "simulator", "tolerance": random.choice([1e-2, 1e-2, 1e-2, 1e-4, 1e-9])}
     options |= {name: random.choice(each) for name, each in VARIATIONS.items() if random.random() < 0.1}
+    if random.random() < 0.01 and n < 6:
+        options["p"] = "inf"
     if (algorithm := random.choice(list(ALGORITHMS))) != "gossip":
         options["algorithm"] = algorithm
     liar, last = random.randrange(network.size), clean_rounds(network, options, [])
@@ -148,8 +153,9 @@ def is_mean(job, answer, members, extra):
     found = [np.ravel(each).tolist() for each in (answer.mean, answer.low, answer.high)]
     for column, mean, low, high in zip(np.array(rows).T.tolist(), *found, strict=True):
         exact = list(map(Fraction, column))
-        truth, float64 = sum(exact) / len(exact), max(map(abs, exact)) / 2**49
+        truth, float64 = STATISTICS[job.rules.statistic](exact), max(map(abs, exact)) / 2**49
         allowed = max(Fraction(job.rules.tolerance) * (max(exact) - min(exact)), float64)
+        allowed *= len(exact) if job.rules.statistic == "sum" else 1
         if not (low <= truth <= high and abs(Fraction(mean) - truth) <= allowed):
             return False
     return True

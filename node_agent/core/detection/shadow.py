@@ -78,7 +78,7 @@ class Shadow:
             return Breach("starting-value", "a weight of 1", repr(own.weight))
         if own.counts and rules.range is not None:
             low, high = rules.range
-            vector = np.ravel(own.value)
+            vector = np.array(own.value, ndmin=1)
             for number in vector[(vector < low) | (vector > high)][:1]:
                 return Breach("range", f"{low!r} to {high!r}", repr(float(number)))
         return None
@@ -97,6 +97,8 @@ def _difference(expected: Story, now: Reading) -> Breach:
         if REGROUP in (phase_of(state), now.phase):
             return Breach("regroup-rule", _described(state), _described(now.state))
         return Breach("schedule", "the header that all nodes send", "another header")
+    if now.phase == REGROUP and state != now.state:
+        return Breach("regroup-rule", "the lost links that it has heard of", "others")
     name = next((each for each in _CHECKS if getattr(expected, each) != getattr(story, each)), "")
     if name != "weights" and has_fields(state) and (breach := contrast(state, now)):
         return breach

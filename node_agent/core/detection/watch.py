@@ -10,7 +10,7 @@ from node_agent.core.events import SILENT, Detection, Event, Hearsay
 from node_agent.core.parts import Breach, Replica, Update
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.core.state import Schema
+from node_agent.core.state import REGROUP, Schema, has_fields, lost_links
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
 from protocol.packing import unpack_floats, unpack_nodes
@@ -35,7 +35,7 @@ class Watch:
         self._node, self._auditor = place.node, Auditor(updates)
         self._schemas: Callable[[int], Schema] = self._auditor.schema
         self._heeding = self._auditing = rules.detect != "off"
-        signed = rules.detect == "signed"
+        signed = self._signed = rules.detect == "signed"
         if signed and keyring is None:
             raise ValueError("signed detection needs a keyring")
         self.notary: Notary | None = None
@@ -88,6 +88,8 @@ class Watch:
                     kept.pop(neighbour, None)
                     self._declare(own.round, neighbour, breach, events)
             self._act_on_news(own.round, links, kept, events)
+        if self._signed and self._auditing:
+            self._hear_of_losses(own.round, kept, events)
         if self.notary is not None:
             self._signing = self.notary.close_round(own, kept)
         if len(kept) < len(links):
@@ -136,10 +138,20 @@ class Watch:
         return breach and (self._auditor.audit(neighbour, before, now) or breach)
 
     def _place_of(self, neighbour: int, first: Story) -> Place:
-        links = unpack_nodes(first.links)
+        links, beyond = unpack_nodes(first.links), dict.fromkeys(self._place.beyond[neighbour], ())
         if self._place.given is None:
-            return Place(neighbour, links)
-        return Place(neighbour, links, given=tuple(unpack_floats(first.offers, len(links), "offers")))
+            return Place(neighbour, links, beyond)
+        count = len(links) * has_fields(first.state)
+        return Place(neighbour, links, beyond, tuple(unpack_floats(first.offers, count, "offers")))
+
+    def _hear_of_losses(self, round_: int, kept: dict[int, Reading], events: list[Event]) -> None:
+        """Only under `signed`, where no one but a link's own end can have listed it as lost."""
+        waves = [each.state for each in kept.values() if each.phase == REGROUP]
+        for dropper, other in sorted({link for state in waves for link in lost_links(state)}):
+            if other == self._node and dropper in kept:
+                del kept[dropper]
+                breach = Breach("equivocation", "one story for all", "word that it has dropped this link")
+                self._declare(round_, dropper, breach, events)
 
     def _declare(self, round_: int, neighbour: int, breach: Breach, events: list[Event]) -> None:
         events.append(

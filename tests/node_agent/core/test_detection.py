@@ -312,4 +312,5 @@ def test_damage_is_judged_alike_in_a_number_and_in_a_vector_of_one(damage):
             simulate("grid:2x3", fault, seed=seed, width=width, tolerance=1e-3) for width in (None, 1)
         )
         assert (number.excluded, number.rounds) == (vector.excluded, vector.rounds), seed
-        assert bool(number.excluded) != bool(number.verdict.never_fired), seed
+        # A story that lists no links is a cut of them all.
+        assert bool(number.excluded or len(number.groups) > 1) != bool(number.verdict.never_fired), seed
