@@ -28,7 +28,7 @@ class Relay:
 
     async def run(self, output: int, patience_s: float | None) -> None:
         loop, orders = asyncio.get_running_loop(), asyncio.StreamReader()
-        await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(orders), sys.stdin)
+        source, _ = await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(orders), sys.stdin)
         self._output, _ = await loop.connect_write_pipe(
             asyncio.Protocol, os.fdopen(output, "wb", closefd=False)
         )
@@ -48,7 +48,17 @@ class Relay:
             ends.append(loop.create_task(pulse.until_silent(lambda: self._send(beat))))
         done, _ = await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
         loop.remove_signal_handler(signal.SIGCHLD)
+        source.close()
+        self._close()
         done.pop().result()
+
+    def _close(self) -> None:
+        # The nodes go first, so that none sees its channel close and takes that for a failure.
+        for child in self._children.values():
+            child.kill()
+        for transport in (self._output, *(writer.transport for writer in self._writers.values())):
+            if not transport.is_closing():
+                transport.abort()
 
     async def _obey(self, orders: asyncio.StreamReader) -> None:
         while packet := await control.read(orders):
