@@ -23,8 +23,8 @@ weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
     *(f"node_agent/{name}.py" for name in ("conduct", "launched/process")),
-    *(f"node_agent/runtime/{name}.py" for name in ("courier", "lockstep", "recorder")),
-    *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing")),
+    *(f"node_agent/runtime/{name}.py" for name in ("courier", "lockstep", "recorder", "streams")),
+    *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing", "parcels")),
 ]
 SETUP = f"""
 from mypyc.build import mypycify
