@@ -24,12 +24,12 @@ import uvloop
 from msgspec.structs import replace
 
 import node_agent.faults.liars  # noqa: F401  Loaded once here, not in each faulty node.
-from node_agent import interfaces
-from node_agent.capacity import shortage
 from node_agent.launched.child import Child
 from node_agent.launched.process import NodeProcess
 from node_agent.launched.relay import Relay
 from node_agent.launched.uplink import Uplink
+from node_agent.machine import interfaces
+from node_agent.machine.capacity import shortage
 from protocol import control
 from protocol.control import (
     CONTROL_VERSION,

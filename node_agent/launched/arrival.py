@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import zmq
 
-from node_agent.capacity import evidence_bytes_max
 from node_agent.core.rules import Keyring
 from node_agent.launched.uplink import Uplink
+from node_agent.machine.capacity import evidence_bytes_max
 from node_agent.runtime.courier import Courier
 from protocol.control import Bind, Bound, Brief, Briefed, Dial, Go, Listening, Ready
 from protocol.keys import Keys

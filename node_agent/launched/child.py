@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Final
 
-from node_agent.descriptors import close_all_but
+from node_agent.machine.descriptors import close_all_but
 
 LINE_BYTES_MAX: Final = 2**16
 """A longer line of output is passed on in pieces."""

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Final, NamedTuple
 
-from node_agent.capacity import available_bytes
+from node_agent.machine.capacity import available_bytes
 from node_agent.programs.letters import Letter, Mailing, Sink
 from node_agent.programs.lies import Forger
 from node_agent.programs.memory import keep_freed_chunks

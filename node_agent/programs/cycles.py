@@ -4,13 +4,13 @@ import dataclasses
 from collections.abc import Callable
 from typing import Final
 
-from node_agent.capacity import frame_bytes_max
 from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import SILENT, Answer, Detection
 from node_agent.core.node import Node
 from node_agent.core.rules import Keyring, Rules
 from node_agent.faults.saboteur import Saboteur
+from node_agent.machine.capacity import frame_bytes_max
 from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.port import FRAME_BYTES_MAX
 from node_agent.programs.rounds import CORE_MARK, Rounds

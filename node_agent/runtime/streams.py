@@ -82,9 +82,6 @@ class Streams(Courier):
                 taken[neighbour], self._next[neighbour] = memoryview(frame)[PARCEL_HEAD_BYTES:], number + 1
         return taken
 
-    def is_used(self, neighbour: int) -> bool:
-        return bool(self._last_sent[neighbour] or self._arrived[neighbour])
-
     def is_silent(self, neighbour: int) -> bool:
         watchdog = self._watchdog
         return neighbour in self.missing and watchdog.quiet_s.get(neighbour, 0.0) >= watchdog.patience_s

@@ -8,7 +8,7 @@ from typing import Annotated, Final
 
 import typer
 
-from node_agent import interfaces
+from node_agent.machine import interfaces
 from orchestrator.cli import terminal
 from orchestrator.launchers.guest import Guest
 from orchestrator.launchers.launcher import JOIN_TIMEOUT_S

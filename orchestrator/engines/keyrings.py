@@ -2,8 +2,8 @@
 
 import secrets
 
-from node_agent.capacity import evidence_bytes_max, frame_bytes_max
 from node_agent.core.rules import Keyring
+from node_agent.machine.capacity import evidence_bytes_max, frame_bytes_max
 from orchestrator.runs.job import Job
 from protocol.signing import SEED_BYTES, Signer
 

@@ -1,6 +1,6 @@
 """One OS process for each node. The orchestrator introduces them, then only listens."""
 
-from node_agent.capacity import frame_bytes_max
+from node_agent.machine.capacity import frame_bytes_max
 from node_agent.runtime.recorder import unpack_report
 from orchestrator.engines import startup
 from orchestrator.engines.briefings import pickled_briefing

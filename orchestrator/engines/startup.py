@@ -4,7 +4,7 @@ import asyncio
 import secrets
 from collections.abc import Callable
 
-from node_agent.capacity import traffic_bytes
+from node_agent.machine.capacity import traffic_bytes
 from orchestrator.engines.cluster import START_S, Cluster
 from orchestrator.launchers.addressing import addressing
 from orchestrator.launchers.host import Host

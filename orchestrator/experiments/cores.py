@@ -14,7 +14,7 @@ from multiprocessing.connection import Pipe, wait
 from pathlib import Path
 from typing import Final
 
-from node_agent.cgroups import ControlGroups
+from node_agent.machine.cgroups import ControlGroups
 from orchestrator.experiments.measures import Record, of_failure
 from orchestrator.experiments.trial import Sources, Trial
 from orchestrator.wording.errors import ClusterError

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from node_agent.interfaces import is_loopback
+from node_agent.machine.interfaces import is_loopback
 from orchestrator.launchers.host import Host
 from orchestrator.runs.settings import Settings, port_range
 from orchestrator.wording.errors import InputError

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Final
 import zmq
 from pydantic import Field
 
-from node_agent import interfaces
+from node_agent.machine import interfaces
 from orchestrator.launchers.host import Host, read_hello, tell_apart
 from orchestrator.launchers.launcher import Launcher
 from orchestrator.wording.errors import ClusterError, InputError

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import Field
 
-from node_agent.interfaces import is_loopback
+from node_agent.machine.interfaces import is_loopback
 from orchestrator.launchers import ray_connection
 from orchestrator.launchers.host import Host
 from orchestrator.launchers.lobby import Lobby, LobbyLauncher

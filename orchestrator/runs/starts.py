@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.capacity import available_bytes
+from node_agent.machine.capacity import available_bytes
 from orchestrator.inputs import Values, load_values
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.settings import READING_VALUES, Settings

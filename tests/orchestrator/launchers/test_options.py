@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from node_agent import interfaces
+from node_agent.machine import interfaces
 from orchestrator import run
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.errors import InputError

@@ -6,11 +6,11 @@ from typing import Final
 
 import psutil
 
-from node_agent.cgroups import ControlGroups
 from node_agent.core.detection.notices import NOTICES_MAX
 from node_agent.core.node import update_for
 from node_agent.core.rules import Rules
 from node_agent.core.weights.modes import MODES_BYTES
+from node_agent.machine.cgroups import ControlGroups
 
 PROCESS_BYTES: Final = 8 * 2**20
 _LINK_BYTES: Final = 128 * 2**10

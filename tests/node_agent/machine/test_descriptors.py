@@ -6,7 +6,7 @@ import pytest
 # As on a kernel without close_range, in a container whose limit is a billion.
 SCRIPT = """
 import contextlib, os, sys
-from node_agent.descriptors import close_all_but
+from node_agent.machine.descriptors import close_all_but
 
 def one_by_one(first, stop):
     assert stop <= 2**16, stop

@@ -2,8 +2,8 @@
 
 import pytest
 
-from node_agent import capacity
-from node_agent.cgroups import ControlGroups
+from node_agent.machine import capacity
+from node_agent.machine.cgroups import ControlGroups
 from orchestrator.experiments import cores
 
 GIB = 2**30

@@ -1,0 +1,1 @@
+"""The machine that carries nodes: its memory, limits, open files and addresses."""
