@@ -63,6 +63,7 @@ def _render(saved: SavedRun) -> str:
         finished=finished,
         averaged=saved.averaged,
         launched=saved.manifest.command == "launch",
+        uses_weights=words.uses_weights(saved),
         records=[each["name"] for each in data.get("records", ())],
         records_left=data.get("recordsLeft", 0),
         failures=[(node, text.splitlines()) for node, text in failures[:_FAILURES_SHOWN]],

@@ -8,6 +8,7 @@ from node_agent.core.rules import AveragingOptions
 from node_agent.terms import option_name
 from orchestrator.runfolder import SavedRun
 from orchestrator.runfolder.layout import StoredEvent, StoredResult
+from orchestrator.runs.job import GOSSIP_ONLY
 from orchestrator.runs.result import Verdict
 from orchestrator.runs.settings import Settings
 from orchestrator.wording.phrases import counted, some
@@ -46,6 +47,10 @@ def _caption(count: int, noun: str, more: str) -> str:
     return f"{counted(count, noun).partition(' ')[2]}, {more}"
 
 
+def uses_weights(saved: SavedRun) -> bool:
+    return saved.manifest.command != "run" or saved.manifest.settings.get("algorithm", "gossip") == "gossip"
+
+
 def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float) -> Iterator[tuple[str, str]]:
     """The few figures at the top of the page, each with its caption."""
     yield (
@@ -63,7 +68,7 @@ def headline(saved: SavedRun, result: StoredResult | None, metropolis_mu: float)
     elif result.status == "partitioned":
         yield f"{len(result.groups):,}", f"groups, each with its own {result.statistic}"
     yield f"{result.rounds:,}", _caption(result.rounds, "round", counted(result.messages, "message"))
-    if result.mu is not None:
+    if result.mu is not None and uses_weights(saved):
         yield number(result.mu, 5), f"μ; Metropolis has {number(metropolis_mu, 5)}"
     if result.verdict:
         caught, accused = len(result.verdict.caught), len(result.verdict.falsely_accused)
@@ -117,6 +122,8 @@ def settings(saved: SavedRun, chosen: Settings) -> Iterator[tuple[str, str]]:
     """Those that had a bearing on the run."""
     averaged = saved.manifest.command != "weights"
     idle = (() if averaged else _AVERAGING_ONLY) + (() if chosen.method == "schatten" else _SCHATTEN_ONLY)
+    if not uses_weights(saved):
+        idle += GOSSIP_ONLY
     if chosen.p == "inf":
         idle += ("init", "step", "weight_tolerance", "schedule")
     tolerance = chosen.rules(saved.network.size, 0, int(averaged)).weight_tolerance

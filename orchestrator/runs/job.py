@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.core.rules import Place, Rules
+from node_agent.core.rules import Place, Rules, WeightOptions
 from node_agent.faults.timetable import Planned
 from node_agent.runtime.recorder import Sampling
-from node_agent.terms import reworded
+from node_agent.terms import option_name, reworded
 from orchestrator.analysis import baselines
 from orchestrator.inputs import load_network
 from orchestrator.inputs.networks.network import Network
@@ -21,6 +21,9 @@ from orchestrator.runs.samples import Tracing, sampling_for
 from orchestrator.runs.settings import Settings
 from orchestrator.runs.starts import Starts, starts_from
 from orchestrator.wording.errors import InputError
+
+GOSSIP_ONLY: Final = (*WeightOptions.model_fields, "schedule", "accelerate")
+"""The settings that have no bearing on an average by another algorithm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +114,11 @@ def prepare(
     starts = starts_from(values, network, settings) if averaging else Starts(np.zeros((1, network.size)))
     rules = settings.rules(network.size, starts.width, len(starts.values) * averaging)
     said = list(network.notes + starts.notes)
+    changed = [name for name in GOSSIP_ONLY if getattr(settings, name) != Settings.model_fields[name].default]
+    if rules.algorithm != "gossip" and changed:
+        said.append(
+            f"{option_name(changed[0])} tunes gossip, and does not change the {rules.algorithm}'s answer."
+        )
     given = given_weights(network, settings, said)
     shaped = starts.values.reshape(len(starts.values), network.size, -1)
     notes = tuple(dict.fromkeys(map(reworded, said)))

@@ -16,6 +16,7 @@ from tests.benchmarks import (
     rounds,
     scale,
     statistics_cost,
+    tree,
 )
 
 SECTIONS = {
@@ -32,6 +33,10 @@ SECTIONS = {
     "simulator": scale.simulator,
     "vectors": scale.vectors,
     "hub": scale.hub,
+    "tree": tree.real_networks,
+    "tree-cost": tree.against_bare,
+    "tree-processes": tree.processes,
+    "tree-simulator": tree.simulator,
     "statistics": statistics_cost.against_the_mean,
     "reading": reading.main,
     "reading-values": reading_values.main,

@@ -15,13 +15,13 @@ SMALL_RUNS = 4
 BARE_ROUNDS = 30
 
 
-def _converged(graph, **options):
+def converged(graph, **options):
     result = run(graph, **options)
     assert result.status == "converged" and not result.excluded, (result.status, result.excluded)
     return result
 
 
-def _against_small(measure, size):
+def against_small(measure, size):
     """A large run's figures, and those over the mean of the runs of a tenth the size around it.
 
     One small run alone is too short to trust.
@@ -32,8 +32,8 @@ def _against_small(measure, size):
     return np.array([large, large / np.mean(small, axis=0)])
 
 
-def _cluster(graph):
-    result = _converged(graph)
+def cluster(graph, **options):
+    result = converged(graph, **options)
     return np.array([result.seconds.startup, per_round(result)])
 
 
@@ -42,14 +42,14 @@ def _bare(graph):
 
 
 def processes():
-    repeats = [np.hstack([_against_small(_cluster, 1000), _against_small(_bare, 1000)]) for _ in range(3)]
+    repeats = [np.hstack([against_small(cluster, 1000), against_small(_bare, 1000)]) for _ in range(3)]
     (startup_s, round_s, _), (startup, round_, bare) = np.median(repeats, axis=0)
     print(f"medians of {len(repeats)}; 1,000 processes: {startup_s:.1f} s to start, {round_s:.3f} s a round")
     print("the round's ratio in each:", ", ".join(f"{each[1, 1]:.1f}" for each in repeats))
     report("1,000 against 100 processes: start-up", startup, at_most=13)
     report("1,000 against 100 processes: round", round_, at_most=13)
     report("1,000 against 100 processes: round of the bare exchange", bare)
-    _converged("regular:1000:4", cycles=2, observers=[memory := Memory(20)])
+    converged("regular:1000:4", cycles=2, observers=[memory := Memory(20)])
     report("PSS of one node in 1,000", memory.mebibytes, at_most=12, unit="MiB")
 
 
@@ -63,24 +63,24 @@ class _Growth(Observer):
         self.bytes = max(self.bytes, psutil.Process().memory_info().rss - self.before)
 
 
-def _simulate(graph):
-    result = _converged(graph, engine="simulator", observers=[growth := _Growth()])
+def _simulate(graph, **options):
+    result = converged(graph, engine="simulator", observers=[growth := _Growth()], **options)
     return np.array([per_round(result), growth.bytes / 2**20])
 
 
-def simulator():
+def simulator(size=10_000, **options):
     with multiprocessing.get_context("fork").Pool(1, maxtasksperchild=1) as pool:
-        large, ratios = _against_small(lambda graph: pool.apply(_simulate, [graph]), 10_000)
-    print(f"10,000 nodes: {large[0]:.2f} s a round, {large[1]:.0f} MiB")
-    report("10,000 against 1,000 simulated nodes: round", ratios[0], at_most=13)
-    report("10,000 against 1,000 simulated nodes: memory", ratios[1], at_most=13)
+        large, ratios = against_small(lambda graph: pool.apply(_simulate, [graph], options), size)
+    print(f"{size:,} nodes: {large[0]:.2f} s a round, {large[1]:.0f} MiB")
+    report(f"{size:,} against {size // 10:,} simulated nodes: round", ratios[0], at_most=13)
+    report(f"{size:,} against {size // 10:,} simulated nodes: memory", ratios[1], at_most=13)
 
 
 def vectors():
     graph, measured = "regular:10:3", []
     for width in (10_000, 100_000):
-        seconds = median(per_round(_converged(graph, width=width, **PATIENT)) for _ in range(3))
-        _converged(graph, width=width, observers=[memory := Memory(5)], **PATIENT)
+        seconds = median(per_round(converged(graph, width=width, **PATIENT)) for _ in range(3))
+        converged(graph, width=width, observers=[memory := Memory(5)], **PATIENT)
         measured.append((seconds, memory.mebibytes))
         print(
             f"{graph}, vectors of {width}: {1e3 * seconds:.0f} ms a round, {memory.mebibytes:.0f} MiB a node"

@@ -28,6 +28,7 @@ from tests.processes import PATIENCE_S, until
         ("florentine", (), {}),
         ("grid:2x3", (3,), {"detect": "signed", "p": 2, "step": "harmonic:1:10"}),
         ("star:4", (), {"detect": "off", "method": "max-degree", "accelerate": False}),
+        ("path:4", (2,), {"algorithm": "tree"}),
     ],
 )
 def test_the_first_cycles_equal_the_simulators_bit_for_bit(tmp_path, stack, graph, width, options):

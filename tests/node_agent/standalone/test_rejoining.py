@@ -30,8 +30,9 @@ def absent(result):
     return [each.node for each in result.excluded]
 
 
-def test_a_killed_agent_is_left_out_and_is_back_after_a_restart(tmp_path, stack):
-    configs = deployed(tmp_path, "ring:4", timeout=2)
+@pytest.mark.parametrize("algorithm", ["gossip", pytest.param("tree", marks=pytest.mark.slow)])
+def test_a_killed_agent_is_left_out_and_is_back_after_a_restart(tmp_path, stack, algorithm):
+    configs = deployed(tmp_path, "ring:4", timeout=2, algorithm=algorithm)
     nodes = opened(stack, configs[:2])
     third, fourth = (AgentProcess(stack, each) for each in configs[2:])
     third.give(20)

@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 
 from node_agent.core.algorithms.statistics.census import widest_census
-from node_agent.core.algorithms.statistics.direct import exactly, plain_mean
+from node_agent.core.algorithms.statistics.direct import exactly
 from node_agent.core.algorithms.statistics.extreme import extreme
 from node_agent.core.algorithms.statistics.mean import mean
 from node_agent.core.algorithms.statistics.median import median
@@ -19,7 +19,6 @@ from node_agent.core.rules import trimmed_share
 
 _Planner = Callable[[int, float], Plan[Aggregate]]
 _PLANNERS: Final[dict[str, _Planner]] = {
-    "mean": mean,
     "sum": total,
     "min": partial(extreme, largest=False),
     "max": partial(extreme, largest=True),
@@ -29,7 +28,7 @@ _PLANNERS: Final[dict[str, _Planner]] = {
 
 def widest_pass(statistic: str, width: int) -> int:
     """The length of the longest vector that the plan may average."""
-    searching = statistic == "median" or statistic not in _PLANNERS
+    searching = statistic == "median" or statistic.startswith("trimmed-mean")
     return max(widest_census(width), max(width, 1) + 2, widest_search(width) * searching)
 
 
@@ -37,14 +36,13 @@ def plan(
     statistic: str, width: int, tolerance: float, exact: bool = False, weighted: bool = True
 ) -> Plan[Aggregate]:
     """`exact` is the algorithm's. Only the mean takes weights, and only if it is `weighted`."""
-    found = None
-    if statistic == "mean" and (weighted or not exact):
-        found = yield from plain_mean(width, tolerance, exact)
-    elif exact and statistic in ("mean", "sum", "min", "max"):
-        found = yield from exactly(statistic, width)
-    if found is not None:
-        return found
-    planner = _PLANNERS.get(statistic) or partial(trimmed_mean, share=trimmed_share(statistic))
+    planner: _Planner
+    if statistic == "mean":
+        planner = partial(mean, exact=exact, weighted=weighted)
+    elif exact and statistic in ("sum", "min", "max"):
+        return (yield from exactly(statistic, width))
+    else:
+        planner = _PLANNERS.get(statistic) or partial(trimmed_mean, share=trimmed_share(statistic))
     found = yield from planner(width, tolerance)
     if width or not isinstance(found.value, np.ndarray):
         return found

@@ -29,8 +29,8 @@ def plain_mean(width: int, tolerance: float, exact: bool) -> Plan[Aggregate | No
     return NOTHING if exact and not outcome.size else _found(outcome)
 
 
-def exactly(statistic: str, width: int) -> Plan[Aggregate | None]:
-    """A mean, sum, min or max by an exact algorithm, whatever the weights. None if the sum overflows."""
+def exactly(statistic: str, width: int) -> Plan[Aggregate]:
+    """A mean, sum, min or max by an exact algorithm. It heeds no weight but 0."""
     estimate = (lambda mean: mean) if statistic == "mean" else None
     outcome = yield Pass(lambda own: own.value, width, 0.0, estimate=estimate, divided=statistic != "sum")
     if not outcome.size:
@@ -38,7 +38,15 @@ def exactly(statistic: str, width: int) -> Plan[Aggregate | None]:
     if statistic in ("min", "max"):
         extreme = outcome.least if statistic == "min" else outcome.most
         return Aggregate(extreme, extreme, extreme, outcome.size)
-    return None if statistic == "sum" and np.any(np.abs(outcome.mean) == LARGEST) else _found(outcome)
+    if statistic == "sum" and np.any(saturated := np.abs(outcome.mean) == LARGEST):
+        # No state holds an infinity. Twice the sum of the halves overflows just where the sum does.
+        halves = yield Pass(
+            lambda own: None if own.value is None else own.value / 2, width, 0.0, divided=False
+        )
+        with np.errstate(over="ignore"):
+            value = np.where(saturated, 2 * halves.mean, outcome.mean)
+        return Aggregate(value if width else float(value), outcome.low, outcome.high, outcome.size)
+    return _found(outcome)
 
 
 def _found(outcome: Averaged) -> Aggregate:

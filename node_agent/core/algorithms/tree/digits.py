@@ -6,6 +6,7 @@ two or three places, and only those travel.
 """
 
 from math import frexp, inf
+from operator import truediv
 from typing import Final
 
 import numpy as np
@@ -35,12 +36,14 @@ class ExactSum:
 
     def add(self, value: Value) -> None:
         arithmetic, bits = self._arithmetic, self._bits
-        while 0 < (largest := arithmetic.largest(abs(value))) < inf:
+        largest = arithmetic.largest(abs(value))
+        while 0 < largest < inf:
             place = (frexp(largest)[1] - 1 + _LEAST_EXPONENT) // bits
             exponent = place * bits - _LEAST_EXPONENT
             digit = arithmetic.truncate(arithmetic.ldexp(value, -exponent))
             self._add_at(place, digit)
             value = value - arithmetic.ldexp(digit, exponent)
+            largest = arithmetic.largest(abs(value))
 
     def add_digits(self, lowest: float, digits: list[Value]) -> None:
         """What `digits` of another sum gave. A liar's are cut to size, so that the sum stays one to send."""
@@ -78,6 +81,8 @@ class ExactSum:
 def _nearest(dividend: int, divisor: int) -> float:
     """Python rounds a quotient of integers correctly. One beyond float64 gives the last float."""
     try:
-        return dividend / divisor
+        # Compiled, `/` would round short integers to floats first.
+        nearest: float = truediv(dividend, divisor)
     except OverflowError:
         return LARGEST if dividend > 0 else -LARGEST
+    return nearest

@@ -53,7 +53,7 @@ class Tree(Algorithm):
         )
         if self._age > 4 * self.rules.size + 4:
             return Answer(round_, self.header.cycle, "diverged", reason="the sum never came down the tree")
-        return self._finish(heard) if 0 < update.end.number(self.state) <= self._age else None
+        return self._finish(heard) if 0 < update.end.number(self.state) <= float(self._age) else None
 
     def _finish(self, heard: Heard) -> Averaged:
         update, schema, state, node = self._update, self._update.schema, self.state, self.place.node
@@ -62,7 +62,7 @@ class Tree(Algorithm):
         common = schema.pack_values([mean, least, most]) + pack_floats([count, update.rank.number(state)])
         if self.header.phase == SURVEY:
             self._parent, self._rank = update.parent.number(state), update.rank.number(state)
-            self._is_leaf = self._parent != node and not update.children(node, heard.states)
+            self._is_leaf = self._parent != float(node) and not update.children(node, heard.states)
             self.reach = schema.reach(state)
             common += schema.pack_reach(self.reach)
         self.header = self.header.stamped(common)

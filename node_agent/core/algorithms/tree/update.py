@@ -118,7 +118,7 @@ class TreeUpdate(Update):
             below.add(state[self.estimate])
             state[self.estimate] = below.divided(max(1, int(count)) if divided else 1, schema.width)
             # A new tree takes a round more, in which its deepest nodes too show their neighbours the answer.
-            state[self.end] = age + levels - (phase_of(own) != SURVEY)
+            state[self.end] = float(age) + levels - float(phase_of(own) != SURVEY)
         else:
             place, state.tail = below.digits()
             state[self.place] = float(place)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import schatten
 from node_agent.core import rules
+from orchestrator.report import write_report
 from tests.exact import exactly, readings
 from tests.graphs import random_graph
 from tests.oracle import comparable, exact_mean, seeded_values
@@ -88,6 +89,13 @@ def test_four_statistics_take_one_pass_and_round_once_whoever_relays(statistic, 
         assert low <= truth <= high
 
 
+def test_a_sum_overflows_just_where_float64_does():
+    values = [[LARGEST, -LARGEST, LARGEST, 0.1], [LARGEST, -LARGEST, 1e300, 0.2], [-LARGEST, 0.0, 0.0, 0.3]]
+    result = simulate("path:3", np.array(values), statistic="sum")
+    assert result.value.tolist() == [LARGEST, -np.inf, 1e300 + LARGEST, 0.6]
+    assert simulate("path:2", [LARGEST, LARGEST], statistic="sum").value == np.inf
+
+
 @pytest.mark.parametrize("fault", ["crash:2", "crash:0", "crash:5", "cut:1,2", "cut:4,5"])
 def test_after_a_crash_or_a_cut_in_any_round_a_new_tree_gives_the_survivors_mean(fault):
     graph = nx.Graph([(0, 1), (1, 2), (2, 3), (3, 4), (4, 5), (1, 3)])
@@ -99,10 +107,19 @@ def test_after_a_crash_or_a_cut_in_any_round_a_new_tree_gives_the_survivors_mean
 
 def test_the_weights_are_not_searched_for():
     def weights(**options):
-        return simulate("karate", detect="off", **options).weights
+        return simulate("path:5", detect="off", **options).weights
 
-    metropolis = schatten.weights("karate", method="metropolis", engine="simulator", detect="off").weights
+    metropolis = schatten.weights("path:5", method="metropolis", engine="simulator", detect="off").weights
     assert weights() == weights(p="inf") == metropolis != weights(method="best-constant")
+    assert simulate("ring:4", p=8).notes == ["-p tunes gossip, and does not change the tree's answer."]
+
+
+def test_a_program_that_brings_the_lowest_float_gets_the_nearest_mean_too():
+    values = [LARGEST, 1e-300, -LARGEST]
+    result = schatten.launch(
+        "path:3", lambda node: node.average(node.value).mean, values, algorithm="tree", engine="simulator"
+    )
+    assert set(result.returns.values()) == {1e-300 / 3}
 
 
 def test_a_program_mixes_by_optimised_weights_and_averages_on_the_tree():
@@ -131,3 +148,5 @@ def test_processes_and_the_rerun_of_their_folder_give_the_same_bits(options, tmp
     real = simulate("ring:5", **{"engine": "processes", "timeout": 60, "out": tmp_path, **options})
     assert real.status == "converged"
     assert comparable(real) == comparable(schatten.run(tmp_path, engine="simulator"))
+    page = write_report(tmp_path).read_text()
+    assert "--algorithm" in page and "as the weights improve" not in page and "--guard" not in page
