@@ -117,7 +117,7 @@ def prepare(
     changed = [name for name in GOSSIP_ONLY if getattr(settings, name) != Settings.model_fields[name].default]
     if rules.algorithm != "gossip" and changed:
         said.append(
-            f"{option_name(changed[0])} tunes gossip, and does not change the {rules.algorithm}'s answer."
+            f"{option_name(changed[0])} tunes gossip and `mix`, not the {rules.algorithm}'s answer."
         )
     given = given_weights(network, settings, said)
     shaped = starts.values.reshape(len(starts.values), network.size, -1)
