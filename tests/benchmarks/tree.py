@@ -20,15 +20,15 @@ def _metropolis_rounds(graph):
 
 
 def real_networks(names=REAL):
-    print("diameter, radius, Metropolis; gossip's first and third cycle; the tree's; its median's third")
+    print("diameter, radius, Metropolis; gossip's first and third cycle; the tree's; its median's second")
     table = []
     for name in names:
         graph = network(name)
         shape = nx.Graph(graph.links.tolist())
         gossip = np.median([cycles(graph, seed=seed, cycles=3)[::2] for seed in range(STARTS)], axis=0)
-        tree, middle = cycles(graph, cycles=3, **TREE), cycles(graph, cycles=3, statistic="median", **TREE)
+        tree, middle = cycles(graph, cycles=3, **TREE), cycles(graph, cycles=2, statistic="median", **TREE)
         table.append(
-            [nx.diameter(shape), nx.radius(shape), _metropolis_rounds(graph), *gossip, *tree[::2], middle[2]]
+            [nx.diameter(shape), nx.radius(shape), _metropolis_rounds(graph), *gossip, *tree[::2], middle[1]]
         )
         print(f"{name:<12}", *(f"{each:6.0f}" for each in table[-1]))
     diameter, radius, plain, _, _, first, later, middle = np.array(table).T

@@ -59,12 +59,25 @@ class MadeUpChild(schatten.Behaviour):
             draft.make_it_add_up()
 
 
+class ForgedTotal(schatten.Behaviour):
+    """Echoes another total than the root has sent, and hands that down truly."""
+
+    def alter(self, draft):
+        story, at = draft.story, draft.links.index(int(ROOT)) if int(ROOT) in draft.links else None
+        if draft.has_update and at is not None and draft.node.algorithm.update.end.of(story.state):
+            draft.story = story._replace(
+                echo=(*story.echo[:at], draft.shifted(story.echo[at], 9), *story.echo[at + 1 :])
+            )
+            draft.make_it_add_up()
+
+
 LIES = [
     (FalsePartialSum, INNER, "update-rule"),
     (WithheldPartialSum, INNER, "update-rule"),
     (FalseTotal, INNER, "update-rule"),
     (FalseTotal, ROOT, "update-rule"),
     (MadeUpChild, INNER, "echoed-estimate"),
+    (ForgedTotal, INNER, "echoed-estimate"),
     (Usurper, LEAF, "flood-rule"),
 ]
 
@@ -107,7 +120,17 @@ def test_processes_catch_them_as_the_simulator_does(lie, liar, check):
 )
 @pytest.mark.parametrize(
     "kind",
-    ["stubborn", "bias", "noise", "garbage", "forge-estimate", "forge-weight", "phantom", "forge-stop"],
+    [
+        "stubborn",
+        "bias",
+        "noise",
+        "garbage",
+        "sign-flip",
+        "forge-estimate",
+        "forge-weight",
+        "phantom",
+        "forge-stop",
+    ],
 )
 def test_the_built_in_lies_fire_and_are_caught(kind, liar, detect):
     assert_caught(simulate(GRID, faults=[f"{kind}:{liar}@3"], detect=detect), liar)
@@ -132,6 +155,19 @@ class Whisperer(FalsePartialSum):
 
 def test_under_signed_two_stories_prove_a_false_sum_to_the_other_neighbours():
     assert_caught(simulate(GRID, faults=[schatten.Fault(kind=Whisperer, node=INNER)], detect="signed"), INNER)
+
+
+@pytest.mark.parametrize(("detect", "misled"), [("signed", set()), ("echo", {"0", "2"})])
+def test_only_signatures_keep_a_forged_total_from_a_program_that_is_about_to_return(detect, misled):
+    def program(node):
+        return node.average(float(node.name)).mean
+
+    options = {"algorithm": "tree", "engine": "simulator", "detect": detect, "method": "metropolis"}
+    result = schatten.launch(GRID, program, faults=[schatten.Fault(kind=ForgedTotal, node=INNER)], **options)
+    assert [each.node for each in result.excluded] == [INNER]
+    assert {
+        name for name, mean in result.returns.items() if name != INNER and mean not in (4, 35 / 8)
+    } == misled
 
 
 class Scrambler(schatten.Behaviour):
