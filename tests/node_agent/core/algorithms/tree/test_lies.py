@@ -164,7 +164,7 @@ def test_only_signatures_keep_a_forged_total_from_a_program_that_is_about_to_ret
 
     options = {"algorithm": "tree", "engine": "simulator", "detect": detect, "method": "metropolis"}
     result = schatten.launch(GRID, program, faults=[schatten.Fault(kind=ForgedTotal, node=INNER)], **options)
-    assert [each.node for each in result.excluded] == [INNER]
+    assert {each["accused"] for each in result.events if each["type"] == "detection"} == {INNER}
     assert {
         name for name, mean in result.returns.items() if name != INNER and mean not in (4, 35 / 8)
     } == misled

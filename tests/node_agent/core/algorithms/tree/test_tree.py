@@ -48,10 +48,7 @@ def test_with_no_survey_the_lowest_node_is_the_root(number, monkeypatch):
     monkeypatch.setattr(rules, "SURVEY_SIZE_MAX", 1)
     graph = random_graph(number, 16)
     result, depth = simulate(graph, cycles=2), nx.eccentricity(graph, 0)
-    assert (
-        result.cycles[0].rounds <= (3 * depth + 3) + (3 * nx.diameter(graph) + 2)
-        and result.cycles[1].rounds == 2 * depth
-    )
+    assert result.cycles[0].rounds <= 3 * depth + 3 and result.cycles[1].rounds == 2 * depth
     assert_nearest(result, seeded_values(result, cycles=2))
     result = simulate(graph, faults=["crash:0@4"])
     assert_nearest(result, seeded_values(result))
