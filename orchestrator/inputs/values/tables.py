@@ -50,6 +50,7 @@ def from_table(table: Table, names: Names, options: ValueOptions) -> Loaded:
             line == layout.first_line and not (layout.header or layout.lengthened) and options.header is None
         )
         hint = " If this row is a header, give --header." if first else ""
+        hint = " Or name the nodes' columns with --columns." if layout.lengthened else hint
         remedy, cycle = partial(repeat_remedy, table, layout, timeline, cells), timeline.cycle(cells)
         owners.append(
             (roster.claim(cells[layout.name_column], partial(table.where, line), cycle, hint, remedy), cycle)
@@ -88,7 +89,7 @@ def _arranged(table: Table, names: Names, options: ValueOptions) -> tuple[Table,
 
 def _chosen_columns(table: Table, layout: ValueLayout, options: ValueOptions) -> list[int]:
     """Those of the value, and then that of the weight."""
-    if layout.lengthened and options.columns is None:
+    if layout.lengthened:
         return [1]
     weight = []
     if options.weigh_by:

@@ -1,6 +1,6 @@
 """A table with the nodes across the top, turned into one with a row for each reading."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 
 from orchestrator.inputs.text import titles
@@ -49,6 +49,10 @@ def lengthen(
         # R gives the first column no title, and between spaces a date and its clock share one.
         top = [""] * (max(map(len, rows)) - len(top)) + top
     nodes = [column for column, cell in enumerate(top) if cell in names]
+    chosen: Container[int] = range(len(top))
+    # In a table of one row, column 2 has always meant that row: the second column once the table is turned.
+    if options.columns and (len(body) > 1 or list(options.columns) != ["2"]):
+        chosen = set(find_columns(options.columns, top, len(top), table.label, "--columns"))
     if options.time_columns:
         times = find_columns(options.time_columns, top, len(top), table.label, "--time-column")
     else:
@@ -59,6 +63,7 @@ def lengthen(
         if column in times
         or column in aside
         or column < nodes[0]
+        or column not in chosen
         or (title not in names and titles.is_remark_title(title))
     ]
     if len(body) > 1 and not times and all(is_number(cell_at(rows[0], c)) for c in beside if c not in aside):

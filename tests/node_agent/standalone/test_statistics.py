@@ -31,7 +31,7 @@ def test_a_line_that_is_no_value_warns_and_relays_and_the_agent_goes_on(tmp_path
     assert agents[1].process.returncode == 0
 
 
-@pytest.mark.parametrize("detect", ["echo", "signed"])
+@pytest.mark.parametrize("detect", ["echo", pytest.param("signed", marks=pytest.mark.slow)])
 def test_relays_learn_the_shape_even_from_afar_and_when_it_changes(tmp_path, stack, detect):
     nodes = opened(stack, deployed(tmp_path, "path:4", detect=detect))
     for result in cycle(nodes, [None] * 4):

@@ -134,7 +134,9 @@ def test_refusals(options, message):
 
 
 @pytest.mark.parametrize(
-    "options", [{"statistic": "trimmed-mean:0.2"}, {"weights": list(range(10))}], ids=str
+    "options",
+    [pytest.param({"statistic": "trimmed-mean:0.2"}, marks=pytest.mark.slow), {"weights": list(range(10))}],
+    ids=str,
 )
 def test_processes_a_folder_and_its_rerun_give_the_simulators_bits(options, tmp_path):
     options = {"range": "-10:", "timeout": 60, **options}

@@ -149,6 +149,13 @@ def test_one_row_for_each_node_is_one_cycle_whatever_the_times(saved):
     assert values.cycles.tolist() == [[1, 2, 3]] and values.times == ()
 
 
+def test_a_wide_log_with_a_column_that_is_no_node(saved):
+    path = saved("time,ann,bob,battery,cy\n1,1,2,99,3\n2,4,5,98,6")
+    with pytest.raises(InputError, match=r"no node 'battery'.*--columns"):
+        load_values(path, NAMED)
+    assert load_values(path, NAMED, columns=NAMED.names).cycles.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
 def test_gaps_in_a_log(saved):
     values = load_values(saved("time,ann,cy\n1,,3\n2,NA,NA\n3,4,5"), NAMED, missing="skip")
     np.testing.assert_array_equal(values.cycles, [[np.nan, np.nan, 3], [4, np.nan, 5]])
