@@ -8,7 +8,7 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.core.rules import Exponent, Method
+from node_agent.core.rules import AlgorithmName, Exponent, Method
 from orchestrator import api
 from orchestrator.analysis import baselines
 from orchestrator.outputs.destinations import check_file, replacing
@@ -46,6 +46,16 @@ class SettledRow(Row):
 
 
 @dataclass(frozen=True)
+class AlgorithmRow:
+    """A run of an algorithm that uses no weights."""
+
+    algorithm: AlgorithmName
+    status: Status
+    rounds: int
+    messages: int
+
+
+@dataclass(frozen=True)
 class Comparison:
     nodes: int
     links: int
@@ -55,6 +65,7 @@ class Comparison:
     unavailable: dict[str, str]
     """For each method that has no rows: why, and how to get them."""
     settled: list[SettledRow]
+    algorithms: list[AlgorithmRow]
 
     def to_json(self) -> dict[str, Any]:
         return {"format": COMPARISON_FORMAT, **plain(self)}
@@ -74,7 +85,11 @@ class Comparison:
 
 def compare(job: Job, starting: Callable[[str], None] = lambda what: None) -> Comparison:
     """Run `job` under each method, and on the weights of each exponent. `starting` hears of each step."""
-    network, unavailable = job.network, {}
+    network, unavailable, algorithms = job.network, {}, []
+    if job.rules.algorithm != "gossip":
+        starting(job.rules.algorithm)
+        result = api.execute(job)
+        algorithms.append(AlgorithmRow(job.rules.algorithm, result.status, result.rounds, result.messages))
     rows: list[Row] = []
     for method in METHODS:
         starting(method)
@@ -102,7 +117,14 @@ def compare(job: Job, starting: Callable[[str], None] = lambda what: None) -> Co
         )
     settings = job.settings
     return Comparison(
-        network.size, len(network.links), settings.p, settings.tolerance, rows, unavailable, settled
+        network.size,
+        len(network.links),
+        settings.p,
+        settings.tolerance,
+        rows,
+        unavailable,
+        settled,
+        algorithms,
     )
 
 
@@ -110,7 +132,9 @@ def _both_ways(
     job: Job, method: Method, given: NDArray[np.float64] | None
 ) -> Iterator[tuple[bool, Status, float | None, int, int]]:
     for accelerate in (False, True):
-        settings = job.settings.model_copy(update={"method": method, "accelerate": accelerate})
+        settings = job.settings.model_copy(
+            update={"algorithm": "gossip", "method": method, "accelerate": accelerate}
+        )
         rules = settings.rules(job.network.size, job.rules.width, job.rules.cycles)
         result = api.execute(replace(job, settings=settings, rules=rules, given=given))
         yield accelerate, result.status, result.mu, result.rounds, result.messages
@@ -145,12 +169,14 @@ def plot(comparison: Comparison, title: str, path: Path) -> None:
     for axes, name in (rounds, "rounds"), (messages, "messages"):
         _bars(axes, places - 0.2, slow, name, color="#94a3b8", label="plain")
         _bars(axes, places + 0.2, fast, name, color="#2563eb", label="accelerated")
+        for row in comparison.algorithms:
+            axes.axvline(getattr(row, name), color="#16a34a", linestyle="--", label=row.algorithm)
         axes.set_xlabel(f"{name} to a certified {comparison.tolerance:g}")
     for axes in gap, rounds, messages:
         axes.margins(x=0.35)
         axes.locator_params(axis="x", nbins=4)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(*rounds.get_legend_handles_labels(), loc="outside upper right", ncols=2, frameon=False)
+    figure.legend(*rounds.get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False)
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix.lower()[1:])
 

@@ -7,7 +7,7 @@ import typer
 
 from orchestrator import api
 from orchestrator.analysis import compare as comparing
-from orchestrator.analysis.compare import Comparison, Row, SettledRow
+from orchestrator.analysis.compare import AlgorithmRow, Comparison, Row, SettledRow
 from orchestrator.cli import terminal
 from orchestrator.cli.options import GRAPH, VALUES, GraphArgument, JsonOption, with_settings
 from orchestrator.cli.run import ValuesOption, typed_options
@@ -17,7 +17,7 @@ from orchestrator.wording.phrases import counted
 _TUNING = ("p", "init", "step", "weight_tolerance", "guard", "schedule", "tolerance", "detect", "max_rounds")
 
 
-@with_settings((*GRAPH, *VALUES, *_TUNING))
+@with_settings((*GRAPH, *VALUES, *_TUNING, "algorithm"))
 def compare(
     context: typer.Context,
     graph: GraphArgument,
@@ -34,6 +34,7 @@ def compare(
     """Run every method, with and without acceleration: μ, rounds, messages.
 
     Beside fdla, the optimum, stand the weights that the nodes settle on for p = 2, 4, 8, 16 and inf.
+    With --algorithm tree, the tree stands beside them all.
 
     \b
     Examples:
@@ -61,12 +62,14 @@ def compare(
     if plot:
         comparing.plot(comparison, api.graph_label(graph), plot)
         errors.print(terminal.text(f"Wrote {plot}"))
-    raise typer.Exit(any(row.status != "converged" for row in (*comparison.rows, *comparison.settled)))
+    rows: list[Row | AlgorithmRow] = [*comparison.rows, *comparison.settled, *comparison.algorithms]
+    raise typer.Exit(any(row.status != "converged" for row in rows))
 
 
-def _cells(row: Row) -> list[str]:
+def _cells(row: Row | AlgorithmRow) -> list[str]:
     rounds = f"{row.rounds:,}" + ("" if row.status == "converged" else f" ({row.status})")
-    return ["-" if row.mu is None else f"{row.mu:.5f}", rounds, f"{row.messages:,}"]
+    mu = row.mu if isinstance(row, Row) else None
+    return ["-" if mu is None else f"{mu:.5f}", rounds, f"{row.messages:,}"]
 
 
 def _show(comparison: Comparison) -> None:
@@ -84,6 +87,8 @@ def _show(comparison: Comparison) -> None:
     for label, slow, fast in comparison.by_method():
         before = f"{slow.weight_rounds:,}" if isinstance(slow, SettledRow) else ""
         table.add_row(label, *_cells(slow), *_cells(fast), before)
+    for row in comparison.algorithms:
+        table.add_row(row.algorithm, *_cells(row))
     # A narrow terminal may wrap the lines, but no figure is cut short.
     console.width = max(console.width, 200)
     console.print(table)

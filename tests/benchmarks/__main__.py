@@ -8,6 +8,7 @@ from node_agent.core import node
 from tests.benchmarks import (
     command,
     cost,
+    fastest,
     large,
     peer,
     programs,
@@ -22,6 +23,10 @@ from tests.benchmarks import (
 SECTIONS = {
     "rounds": rounds.real_networks,
     "families": rounds.families,
+    "fastest": fastest.real_networks,
+    "fastest-families": fastest.families,
+    "exponents": fastest.exponents,
+    "fdla": fastest.solver,
     "cost": cost.against_bare,
     "detection": cost.detection,
     "disropt": peer.against_disropt,

@@ -18,6 +18,7 @@ RUNS = {
     "two chains": ({"guard": "parallel", "p": 6}, {2: "be05da3e2af632ea"}),
     "plain": ({"method": "max-degree", "accelerate": False, "detect": "off"}, {2: "e90f43c55670192a"}),
     "signed": ({"detect": "signed", "faults": ["bias:0@9"]}, {2: "08e08cec2467108e"}),
+    "tree": ({"algorithm": "tree", "faults": ["bias:0@3"]}, {2: "4abb625a7b67fa1c"}),
     "a liar": ({"faults": ["bias:0@9"]}, {2: "0848a170945aa55e"}),
 }
 

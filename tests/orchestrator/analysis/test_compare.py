@@ -57,6 +57,18 @@ def test_it_says_why_a_row_is_missing(without_settled_rows, monkeypatch, tmp_pat
     assert "$x^$ [red].txt: 4 nodes" in picture and "best-constant" in picture
 
 
+def test_the_tree_stands_beside_the_rows_of_gossip(without_settled_rows, tmp_path):
+    alone = run("path:3", algorithm="tree", engine="simulator")
+    found = json.loads(compare("path:3", "--algorithm", "tree", "--json").stdout)
+    assert found["algorithms"] == [
+        {"algorithm": "tree", "status": "converged", "rounds": alone.rounds, "messages": alone.messages}
+    ]
+    assert found["rows"] == json.loads(compare("path:3", "--json").stdout)["rows"]
+    shown = compare("path:3", "--algorithm", "tree", "--plot", tmp_path / "all.svg").stdout
+    assert ["tree", "-", str(alone.rounds), str(alone.messages)] in map(str.split, shown.splitlines())
+    assert "tree" in (tmp_path / "all.svg").read_text()
+
+
 def test_a_run_without_an_answer_is_marked():
     done = compare("path:5", "--max-rounds", "7")
     assert done.exit_code == 1
