@@ -29,6 +29,7 @@ class LaunchedPort:
         self._loop = asyncio.new_event_loop()
         self._told_of_wait = self._closed = False
         self._memory = SharedMemory()
+        self._channel = channel
         self._run(self._arrive(channel))
         self._obeying = self._loop.create_task(self._obey())
         self._share_memory()
@@ -119,6 +120,7 @@ class LaunchedPort:
         self._uplink.tell(Leaving())
         self._run(self._linger())
         self._loop.close()
+        self._channel.close()
 
     async def _linger(self) -> None:
         self._links.drain()
