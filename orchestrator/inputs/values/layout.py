@@ -106,7 +106,8 @@ def _name_column(table: Table, names: Names) -> int:
     filled = [column for column in range(len(matches)) if any(cell_at(cells, column) for cells in body)]
     # A log's times come first, and its steps may look like the nodes' numbers.
     untimed = [column for column in filled if not timed(column)]
-    filled = (untimed if len(untimed) > 1 else filled) or [0]
+    names_elsewhere = len(untimed) > 1 and max(matches[column] for column in untimed) == max(matches)
+    filled = (untimed if names_elsewhere else filled) or [0]
     first = filled[0]
     good = [column for column in filled if matches[column] and 2 * matches[column] >= max(matches)]
     if convincing := [column for column in good if titled(column) or wordy(column)]:
