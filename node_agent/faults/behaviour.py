@@ -76,7 +76,12 @@ class Draft:
     @property
     def estimate_before(self) -> Value:
         """The last honest estimate before this one, or this one if it is the first."""
-        return self.estimate if self._before is None else self._before
+        estimate = self.estimate
+        return (
+            self._before
+            if self._before is not None and np.shape(self._before) == np.shape(estimate)
+            else estimate
+        )
 
     @property
     def schema(self) -> Schema:

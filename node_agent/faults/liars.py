@@ -4,6 +4,8 @@ import math
 from bisect import bisect
 from typing import Final
 
+import numpy as np
+
 from node_agent.core.arithmetic import Value
 from node_agent.faults.behaviour import Behaviour, Draft
 from protocol.messages import Notice
@@ -20,7 +22,8 @@ class Stubborn(Behaviour):
 
     def alter(self, draft: Draft) -> None:
         if draft.has_estimate:
-            if self.held is None:
+            # The passes of a statistic differ in width.
+            if self.held is None or np.shape(self.held) != np.shape(draft.estimate):
                 self.held = draft.estimate_before
             draft.estimate = self.held
 

@@ -6,6 +6,7 @@ from typing import Final, Protocol
 
 from node_agent.conduct import Conduct, Mishap
 from node_agent.core.events import Event
+from node_agent.core.node import update_for
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, Courier
 from protocol.codec import encode
 from protocol.links import Links
@@ -49,9 +50,10 @@ class Lockstep(Courier):
         self._mishap: asyncio.Task[None] | None = None
         place, rules = self._node.place, self._node.rules
         echoed = max(sum(map(len, place.beyond.values())), len(place.links))
-        entry_cost = max(1, rules.width // 100) * (4 if rules.detect == "signed" else 1)
+        widest = update_for(rules).schema
+        entry_cost = max(1, widest.width // 100) * (4 if rules.detect == "signed" else 1)
         self._heavy = echoed * entry_cost > _HEAVY_ENTRIES
-        self._watchdog.patience_s += echoed * self._node.schema.state_bytes / SLOWEST_BYTES_PER_S
+        self._watchdog.patience_s += echoed * widest.state_bytes / SLOWEST_BYTES_PER_S
 
     def _due(self, neighbour: int) -> int:
         return self._round if self._spoken and neighbour not in self._inbox else 0

@@ -54,6 +54,8 @@ def draw(number):
         "cycles": [2],
         "width": [2],
     }
+    if random.random() < 0.25:
+        options["algorithm"] = "tree"
     options |= {name: random.choice(each) for name, each in variations.items() if random.random() < 0.1}
     if random.random() < 0.05 and n < 10:
         options["accelerate"] = False

@@ -9,6 +9,7 @@ from random import Random
 import networkx as nx
 import numpy as np
 
+from node_agent.core.events import Answer
 from node_agent.core.registry import ALGORITHMS
 from orchestrator import Fault, Settings, run
 from orchestrator.engines.simulator import Simulation
@@ -89,10 +90,20 @@ def clean_rounds(network, options, faults):
     return run(network, faults=faults, **{**options, "detect": "off"}).rounds
 
 
+class Witness(Ledger):
+    """Also keeps the answers that a later one replaced. An agent would have returned them."""
+
+    given = ()
+
+    def take(self, node, report):
+        self.given += tuple((node, each) for each in report.events if isinstance(each, Answer))
+        super().take(node, report)
+
+
 def check(network, options, lie, mishaps):
     """Returns what became of the liar. Of the orchestrator's own check of the mean it makes no use."""
     job = prepare(network, None, Settings(**options, faults=[lie, *mishaps]))
-    ledger, liar = Ledger(job, []), int(lie.node)
+    ledger, liar = Witness(job, []), int(lie.node)
     simulation = Simulation(job, ledger)
     simulation.run()
     result = outcome.conclude(ledger)
@@ -121,6 +132,13 @@ def check(network, options, lie, mishaps):
                 for each in members
                 for value in liars_values(told, answer.cycle)
             ), f"{group} certified {answer.mean} in cycle {answer.cycle}"
+    for node, answer in ledger.given if options["detect"] == "signed" else ():
+        if node in honest and answer.round != ledger.answers[node][answer.cycle].round:
+            assert answer.status == "converged", f"{node} first gave {answer}"
+            starts = liars_values(told, answer.cycle)
+            assert any(
+                is_mean(job, answer, each, value) for each in supersets(job, {node}, liar) for value in starts
+            ), f"{node} first gave {answer}"
     assert not {int(each.node) for each in result.excluded} & honest, f"excluded: {result.excluded}"
     cut = {frozenset(each.nodes) for each in job.faults if each.fault.name == "cut"}
     for one, other in network.links.tolist():
