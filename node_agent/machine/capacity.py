@@ -51,6 +51,11 @@ def available_bytes() -> int:
     return available if within_limit is None else min(available, within_limit)
 
 
+def has_room(needed_bytes: int) -> bool:
+    # Reading the control groups takes longer than a small simulation.
+    return needed_bytes < PROCESS_BYTES or needed_bytes <= available_bytes()
+
+
 def shortage(degrees: Sequence[int], extra_bytes: int) -> str | None:
     """Why processes of these degrees do not fit here, or None. Raises the soft limit of open files."""
     count = len(degrees)

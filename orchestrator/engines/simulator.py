@@ -15,7 +15,7 @@ from typing import Final
 from node_agent.conduct import Conduct
 from node_agent.core.node import update_for
 from node_agent.faults.saboteur import BehaviourError
-from node_agent.machine.capacity import available_bytes
+from node_agent.machine.capacity import has_room
 from node_agent.runtime.recorder import Recorder
 from orchestrator.engines.briefings import briefing_for
 from orchestrator.engines.keyrings import keyrings_for
@@ -41,7 +41,7 @@ class Simulation:
             size * (_NODE_BYTES + 8 * update_for(job.rules).schema.state_bytes)
             + int(degrees.sum()) * _LINK_BYTES
         )
-        if (needed := needed + 32 * int(degrees @ degrees)) > available_bytes():
+        if not has_room(needed := needed + 32 * int(degrees @ degrees)):
             raise InputError(
                 f"This simulation needs about {needed / 2**30:.1f} GiB of memory, more than is free."
             )

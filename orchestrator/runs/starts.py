@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.machine.capacity import available_bytes
+from node_agent.machine.capacity import has_room
 from orchestrator.inputs import Values, load_values
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.settings import READING_VALUES, Settings
@@ -48,7 +48,7 @@ def _seeded(network: Network, settings: Settings) -> Starts:
         raise InputError("--weigh-by names a column of the values. Give --values too.")
     shape = (settings.cycles or 1, network.size, settings.width or 1)
     needed = 8 * shape[0] * shape[1] * shape[2]
-    if 4 * needed > available_bytes():
+    if not has_room(4 * needed):
         raise InputError(f"The values alone would take {needed / 2**30:.1f} GiB. Lower --cycles or --width.")
     return Starts(np.random.default_rng(settings.seed).random(shape if settings.width else shape[:2]))
 

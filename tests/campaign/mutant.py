@@ -90,14 +90,13 @@ class Mutant(Behaviour):
     Unless `signed` it keeps to the assumptions of `echo`. If `joint`, it alone joins two parts of the graph.
     """
 
-    retells = True
-
     def __init__(self, seed, start, rounds, rate, signed, joint):
         random = Random(seed)
         self.seed, self.start, self.end, self.rate = seed, start, start + rounds, rate
         self.signed, self.joint = signed, joint
         self.per_neighbour = signed and random.random() < 0.6
         self.ways = random.sample(WAYS, random.choice([1, 1, 2, 3]))
+        self.retells = "retold" in self.ways
         self.lasting = random.random() < 0.5
         self.past = []
         self.values = {}
@@ -105,9 +104,10 @@ class Mutant(Behaviour):
 
     def dice(self, round_, recipient, way):
         """None if it keeps quiet; else the dice for where to lie, and for how."""
+        if way not in self.ways or not self.start <= round_ < self.end:
+            return None
         random = Random(f"{self.seed} {round_} {recipient} {way}")
-        due = way in self.ways and self.start <= round_ < self.end and random.random() < self.rate
-        if not due or (recipient is not None and random.random() < 0.4):
+        if random.random() >= self.rate or (recipient is not None and random.random() < 0.4):
             return None
         return Random(f"{self.seed} {way}") if self.lasting else random, random
 

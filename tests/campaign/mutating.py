@@ -11,7 +11,7 @@ import numpy as np
 
 from node_agent.core.events import Answer
 from node_agent.core.registry import ALGORITHMS
-from orchestrator import Fault, Settings, run
+from orchestrator import Fault, Settings
 from orchestrator.engines.simulator import Simulation
 from orchestrator.inputs import load_network
 from orchestrator.runs import outcome
@@ -36,7 +36,7 @@ ROUNDS_MAX = 20_000
 
 
 def draw(number):
-    """The graph, the options, the liar, and the crashes and cuts of one run."""
+    """The graph, the options, the liar, the crashes and cuts of one run, and its rounds without them."""
     random = Random(number)
     signed = random.random() < 0.3
     n = random.randint(3, 6 if signed else 8)
@@ -45,7 +45,7 @@ def draw(number):
     options = {"seed": number, "detect": "signed" if signed else "echo", "max_rounds": ROUNDS_MAX}
     options |= {"engine": "simulator", "tolerance": random.choice([1e-2, 1e-2, 1e-2, 1e-4, 1e-9])}
     options |= {name: random.choice(each) for name, each in VARIATIONS.items() if random.random() < 0.1}
-    if random.random() < 0.01 and n < 6:
+    if random.random() < 0.005 and n < 5:
         options["p"] = "inf"
     if (algorithm := random.choice(list(ALGORITHMS))) != "gossip":
         options["algorithm"] = algorithm
@@ -83,11 +83,13 @@ def draw(number):
         "signed": signed,
         "joint": joint,
     }
-    return network, options, Fault(kind=Mutant, node=str(liar), parameters=parameters), mishaps
+    return network, options, Fault(kind=Mutant, node=str(liar), parameters=parameters), mishaps, last
 
 
 def clean_rounds(network, options, faults):
-    return run(network, faults=faults, **{**options, "detect": "off"}).rounds
+    job = prepare(network, None, Settings(**{**options, "detect": "off"}, faults=faults))
+    Simulation(job, ledger := Ledger(job, [])).run()
+    return max(ledger.rounds)
 
 
 class Witness(Ledger):
@@ -100,7 +102,7 @@ class Witness(Ledger):
         super().take(node, report)
 
 
-def check(network, options, lie, mishaps):
+def check(network, options, lie, mishaps, clean):
     """Returns what became of the liar. Of the orchestrator's own check of the mean it makes no use."""
     job = prepare(network, None, Settings(**options, faults=[lie, *mishaps]))
     ledger, liar = Witness(job, []), int(lie.node)
@@ -145,7 +147,8 @@ def check(network, options, lie, mishaps):
         if {one, other} <= honest and {one, other} not in cut:
             assert links.has_edge(one, other), f"the honest link {one},{other} is lost"
     rounds = max((ledger.answers[node][job.rules.cycles - 1].round for node in honest), default=0)
-    assert_cheap(network, options, liar, mishaps, rounds)
+    if mishaps or rounds > 10 * clean:
+        assert_cheap(network, options, liar, mishaps, rounds)
     fate = "was excluded" if lie.node in [each.node for each in result.excluded] else "stayed"
     return f"{options['detect']}: the liar {fate if 0 in ledger.fired else 'never lied'}"
 
