@@ -105,6 +105,15 @@ def given_weights(network: Network, settings: Settings, notes: list[str]) -> NDA
     return None
 
 
+def _idle_options(settings: Settings) -> list[str]:
+    """The method is none of them: it still says which weights the result shows."""
+    return [
+        f"The {settings.algorithm}'s answer does not depend on {option_name(name)}, which tunes gossip."
+        for name in GOSSIP_ONLY
+        if name != "method" and getattr(settings, name) != Settings.model_fields[name].default
+    ]
+
+
 def prepare(
     graph: Any, values: Any, settings: Settings, *, averaging: bool = True, tracing: Tracing = False
 ) -> Job:
@@ -114,11 +123,8 @@ def prepare(
     starts = starts_from(values, network, settings) if averaging else Starts(np.zeros((1, network.size)))
     rules = settings.rules(network.size, starts.width, len(starts.values) * averaging)
     said = list(network.notes + starts.notes)
-    changed = [name for name in GOSSIP_ONLY if getattr(settings, name) != Settings.model_fields[name].default]
-    if rules.algorithm != "gossip" and changed:
-        said.append(
-            f"{option_name(changed[0])} tunes gossip and `mix`, not the {rules.algorithm}'s answer."
-        )
+    if rules.algorithm != "gossip":
+        said += _idle_options(settings)
     given = given_weights(network, settings, said)
     shaped = starts.values.reshape(len(starts.values), network.size, -1)
     notes = tuple(dict.fromkeys(map(reworded, said)))

@@ -108,7 +108,7 @@ def test_the_weights_are_not_searched_for():
 
     metropolis = schatten.weights("path:5", method="metropolis", engine="simulator", detect="off").weights
     assert weights() == weights(p="inf") == metropolis != weights(method="best-constant")
-    assert simulate("ring:4", p=8).notes == ["-p tunes gossip and `mix`, not the tree's answer."]
+    assert simulate("ring:4", p=8).notes == ["The tree's answer does not depend on -p, which tunes gossip."]
 
 
 def test_a_program_that_brings_the_lowest_float_gets_the_nearest_mean_too():
