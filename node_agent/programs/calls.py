@@ -29,7 +29,7 @@ class CallError(AgentError):
     """Neighbours made different calls in one round."""
 
 
-class Received(NamedTuple):
+class NeighbourValue(NamedTuple):
     outline: Outline
     segments: list[Numbers]
 
@@ -110,7 +110,7 @@ class Calls:
 
     def values(
         self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None
-    ) -> dict[int, Received]:
+    ) -> dict[int, NeighbourValue]:
         heard = {}
         for neighbour, outline in self.outlines(subject, letters, own).items():
             if own is None and not letters[neighbour].chunks:
@@ -120,7 +120,7 @@ class Calls:
                     " Send it in pieces."
                 )
             try:
-                heard[neighbour] = Received(outline, outline.read(letters[neighbour].chunks))
+                heard[neighbour] = NeighbourValue(outline, outline.read(letters[neighbour].chunks))
             except ProtocolError as error:
                 self._rounds.accuse(neighbour, "malformed", f"{outline.size} numbers", str(error))
         return heard

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from node_agent.programs.calls import Received
+from node_agent.programs.calls import NeighbourValue
 from node_agent.programs.mixing import MixingRule
 from node_agent.programs.outline import Chunk, Numbers
 from node_agent.programs.precision import are_finite, narrow, widen
@@ -33,7 +33,7 @@ class Mixer:
                 self.unfit.setdefault(neighbour, str(error))
         self._step(outline.span(at), others)
 
-    def take_whole(self, values: Mapping[int, Received]) -> None:
+    def take_whole(self, values: Mapping[int, NeighbourValue]) -> None:
         others = {
             neighbour: (each.segments, [segment.dtype for segment in each.outline.segments])
             for neighbour, each in values.items()

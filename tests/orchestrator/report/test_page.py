@@ -7,6 +7,7 @@ from selenium.webdriver import ActionChains, Keys
 
 from orchestrator import Fault, run, weights
 from orchestrator.report import write_report
+from schatten import launch
 from tests.orchestrator.report.browser import complaints, show, start, wait_for
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -168,3 +169,31 @@ def test_a_thousand_nodes_make_a_page_of_bounded_size(browser, tmp_path):
     assert colours(browser) == estimates[-1].tolist()
     assert browser.execute_script("return document.querySelectorAll('*').length") < 4_000
     assert page.stat().st_size < 10e6
+
+
+def test_a_programs_records_are_drawn_for_each_node_and_as_a_spread(browser, tmp_path):
+    def program(node):
+        for step in range(1, 5):
+            node.exchange(0.0)
+            node.record(**{HOSTILE[0]: step * int(node.name), "tiny": 1e-3**step})
+
+    launch("ring:4", program, faults=["bias:3", "crash:2@3"], engine="simulator", out=tmp_path)
+    show(browser, write_report(tmp_path))
+    assert plots(browser) == ["network", "record-0", "spread-0", "record-1", "spread-1", "timeline"]
+    lines, spread, scale = browser.execute_script(
+        "const plot = (id) => document.getElementById(id);"
+        "return [plot('record-0').data, plot('spread-0').data[0].y, plot('record-1').layout.yaxis.type]"
+    )
+    by_name = {each.get("name"): each["y"] for each in lines}
+    assert (by_name["made to lie"][:4], by_name["excluded later"][:3]) == ([3, 6, 9, 12], [2, 4, None])
+    assert (spread, scale) == ([2, 4, 3, 4], "log")
+    assert f"{HOSTILE[0]} at each node" in texts(browser, "h2") and browser.title != "ran"
+
+
+def test_a_failed_programs_traceback_is_shown_as_text(browser, tmp_path):
+    def program(node):
+        raise ValueError(HOSTILE[1])
+
+    launch("path:2", program, engine="simulator", out=tmp_path)
+    show(browser, write_report(tmp_path))
+    assert texts(browser, "#status") == ["failed"] and HOSTILE[1] in texts(browser, ".failure pre")[0]
