@@ -107,10 +107,13 @@ def given_weights(network: Network, settings: Settings, notes: list[str]) -> NDA
 
 def _idle_options(settings: Settings) -> list[str]:
     """The method is none of them: it still says which weights the result shows."""
-    return [
-        f"The {settings.algorithm}'s answer does not depend on {option_name(name.replace('accelerate', 'no_accelerate'))}, which tunes gossip."
+    flags = [
+        option_name(name.replace("accelerate", "no_accelerate"))
         for name in GOSSIP_ONLY
         if name != "method" and getattr(settings, name) != Settings.model_fields[name].default
+    ]
+    return [
+        f"The {settings.algorithm}'s answer does not depend on {each}, which tunes gossip." for each in flags
     ]
 
 

@@ -77,7 +77,6 @@ class Tree(Algorithm):
 
     def estimate(self) -> Value | None:
         update, state = self._update, self.state
-        is_known = update.counts.number(state) or update.end.number(state)
-        return (
-            update.estimate.of(state) if is_known and not self._pass.void(update.lowest.of(state)) else None
-        )
+        if not (update.has_value.number(state) or update.end.number(state)):
+            return None
+        return None if self._pass.void(update.lowest.of(state)) else update.estimate.of(state)

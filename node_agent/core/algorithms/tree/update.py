@@ -31,7 +31,7 @@ class TreeUpdate(Update):
         self.lowest = schema.value("lowest")
         self.count = schema.number("count")
         """These three are of the node's subtree as far as it knows, and at last of the whole tree."""
-        self.counts = schema.number("counts")
+        self.has_value = schema.number("has-value")
         """1 if the estimate is a value, and 0 at a node that relays."""
         self.levels = schema.number("levels")
         """Of its subtree; 0 until it has added up."""
@@ -48,14 +48,12 @@ class TreeUpdate(Update):
         """With no value the node relays. A leaf has nothing to wait for."""
         state = self.schema.blank(1 << int(parent) if phase_of(header) == SURVEY and self._surveyed else 0)
         if value is None:
-            state[self.highest], state[self.lowest] = (
-                state[self.highest] - LARGEST,
-                state[self.lowest] + LARGEST,
-            )
+            state[self.highest] -= LARGEST
+            state[self.lowest] += LARGEST
         else:
             # Adding zero turns −0.0 into 0.0, so that a maximum never depends on the order of its terms.
             state[self.estimate] = state[self.highest] = state[self.lowest] = value + 0.0
-            state[self.count] = state[self.counts] = 1.0
+            state[self.count] = state[self.has_value] = 1.0
         state[self.parent], state[self.rank], state[self.levels] = parent, rank, float(is_leaf)
         return self.schema.pack(header, state)
 
@@ -105,7 +103,7 @@ class TreeUpdate(Update):
     def _add_up(self, node: int, own: bytes, heard: tuple[bytes, ...], age: int, divided: bool) -> bytes:
         schema, arithmetic, size = self.schema, self.schema.arithmetic, float(self._size)
         state, below = schema.unpack(own), ExactSum(arithmetic, self._bits)
-        count, levels = self.counts.number(own), 1.0
+        count, levels = self.has_value.number(own), 1.0
         for child in self.children(node, heard):
             below.add(self.estimate.of(child))
             below.add_digits(self.place.number(child), schema.tail(child))
