@@ -22,8 +22,8 @@ detection/notices detection/shadow detection/watch membership/membership members
 weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
-    *(f"node_agent/{name}.py" for name in ("conduct", "launched/process")),
-    *(f"node_agent/runtime/{name}.py" for name in ("courier", "lockstep", "recorder", "streams")),
+    "node_agent/launched/process.py",
+    *(f"node_agent/runtime/{name}.py" for name in ("conduct", "courier", "lockstep", "recorder", "streams")),
     *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing", "parcels")),
 ]
 SETUP = f"""

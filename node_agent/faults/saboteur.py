@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from node_agent.conduct import Conduct, Mishap, Speech
 from node_agent.core.arithmetic import Value
 from node_agent.core.detection.watch import Inbox
 from node_agent.core.events import Detection, Event
@@ -15,6 +14,7 @@ from node_agent.core.participant import Participant
 from node_agent.faults.behaviour import Behaviour, Draft
 from node_agent.faults.hearing import Hearing
 from node_agent.faults.timetable import Planned, Timetable
+from node_agent.runtime.conduct import Conduct, Mishap, Speech
 from protocol.codec import encode
 from protocol.errors import ProtocolError
 from protocol.messages import Round, Story

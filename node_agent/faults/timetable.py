@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
 
-from node_agent.conduct import Injection, Mishap
 from node_agent.faults.behaviour import Behaviour
+from node_agent.runtime.conduct import Injection, Mishap
 
 
 @dataclass(frozen=True)

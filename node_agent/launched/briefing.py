@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from node_agent.conduct import Conduct
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution, contribution_of
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.recorder import Sampling
 
 

@@ -10,11 +10,11 @@ from collections.abc import Collection, Coroutine
 from time import monotonic
 from typing import Any
 
-from node_agent.conduct import Mishap
 from node_agent.core.rules import Keyring
 from node_agent.launched.arrival import arrive
 from node_agent.launched.shared_memory import SharedMemory
 from node_agent.launched.uplink import Uplink
+from node_agent.runtime.conduct import Mishap
 from node_agent.runtime.streams import Streams
 from node_agent.standalone.errors import AgentError
 from protocol.control import Brief, GiveUp, Leaving, Packet, Told, Waiting

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Final
 
-from node_agent.conduct import Conduct
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import SILENT, Answer, Detection
 from node_agent.core.node import Node
@@ -15,6 +14,7 @@ from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.port import FRAME_BYTES_MAX
 from node_agent.programs.rounds import CORE_MARK, Rounds
 from node_agent.programs.seat import Seat
+from node_agent.runtime.conduct import Conduct
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Round

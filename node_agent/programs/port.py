@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Final, Protocol
 
-from node_agent.conduct import Mishap
+from node_agent.runtime.conduct import Mishap
 
 FRAME_BYTES_MAX: Final = 2**21 + 2**12
 FRAMES_AHEAD_MAX: Final = 16

@@ -11,7 +11,6 @@ from collections.abc import Callable, Collection
 from time import monotonic
 from typing import Final
 
-from node_agent.conduct import Injection, Mishap
 from node_agent.core.events import SILENT, Detection, Event
 from node_agent.faults.timetable import Timetable
 from node_agent.programs import letters
@@ -20,6 +19,7 @@ from node_agent.programs.outline import Chunk, Pieces
 from node_agent.programs.port import Port
 from node_agent.programs.records import Notebook
 from node_agent.programs.seat import Ending, News, Seat
+from node_agent.runtime.conduct import Injection, Mishap
 from node_agent.standalone.errors import AgentError
 
 CALLS: Final = b""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from node_agent.conduct import Injection
 from node_agent.core.events import Event
 from node_agent.core.rules import Place, Rules
 from node_agent.faults.timetable import Planned
 from node_agent.programs.records import Sample
+from node_agent.runtime.conduct import Injection
 
 
 @dataclass(frozen=True)

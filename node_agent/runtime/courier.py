@@ -14,7 +14,7 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from node_agent.conduct import Mishap
+from node_agent.runtime.conduct import Mishap
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links

@@ -4,9 +4,9 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import Final, Protocol
 
-from node_agent.conduct import Conduct, Mishap
 from node_agent.core.events import Event
 from node_agent.core.node import update_for
+from node_agent.runtime.conduct import Conduct, Mishap
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, Courier
 from protocol.codec import encode
 from protocol.links import Links

@@ -6,9 +6,9 @@ from typing import Any, Final, NamedTuple
 import msgpack
 import numpy as np
 
-from node_agent.conduct import Conduct, Injection
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
+from node_agent.runtime.conduct import Conduct, Injection
 
 EVENT_KINDS: Final = (Detection, Hearsay, Fallback, Answer, Injection)
 # As Python objects, samples take ten times the room that they do in a trace.

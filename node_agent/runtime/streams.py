@@ -7,8 +7,8 @@ from typing import Final
 
 from mypy_extensions import mypyc_attr
 
-from node_agent.conduct import Mishap
 from node_agent.programs.port import FRAME_BYTES_MAX, FRAMES_AHEAD_MAX
+from node_agent.runtime.conduct import Mishap
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, TICK_MIN_S, Courier
 from protocol.links import Links
 from protocol.messages import Message, Resend

@@ -14,11 +14,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, InvalidStateError
 from typing import Final, NamedTuple
 
-from node_agent.conduct import Conduct
 from node_agent.core.events import Answer
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
 from node_agent.machine.capacity import frame_bytes_max
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import Config

@@ -13,7 +13,6 @@ from typing import Any, Final, Self
 
 import numpy as np
 
-from node_agent.conduct import Conduct
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
 from node_agent.core.rules import spelt_statistic
@@ -22,6 +21,7 @@ from node_agent.programs.large import SMALL_NUMBERS_MAX
 from node_agent.programs.node import AsyncNode, BlockingNode
 from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.agent import Request
 from node_agent.standalone.era import Shape

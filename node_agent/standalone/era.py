@@ -9,11 +9,11 @@ import secrets
 from collections.abc import Callable, Collection
 from typing import Final, NamedTuple
 
-from node_agent.conduct import Conduct
 from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
 from node_agent.core.rules import Rules
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
 from node_agent.standalone.config import Config

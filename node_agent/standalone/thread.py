@@ -9,8 +9,8 @@ from typing import Final
 
 import uvloop
 
-from node_agent.conduct import Conduct, Mishap
 from node_agent.core.node import Node
+from node_agent.runtime.conduct import Conduct, Mishap
 from node_agent.standalone.address import Address
 from node_agent.standalone.agent import Agent, Request
 from node_agent.standalone.config import load_config

@@ -12,10 +12,10 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Final
 
-from node_agent.conduct import Conduct
 from node_agent.core.node import update_for
 from node_agent.faults.saboteur import BehaviourError
 from node_agent.machine.capacity import has_room
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.recorder import Recorder
 from orchestrator.engines.briefings import briefing_for
 from orchestrator.engines.keyrings import keyrings_for

@@ -13,8 +13,8 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Final
 
-from node_agent.conduct import Mishap
 from node_agent.programs.running import run_program
+from node_agent.runtime.conduct import Mishap
 from orchestrator.engines.keyrings import keyrings_for
 from orchestrator.programs.ledger import ProgramLedger
 from orchestrator.wording.errors import InputError

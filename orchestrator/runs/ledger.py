@@ -8,8 +8,8 @@ from typing import Final
 
 import numpy as np
 
-from node_agent.conduct import Injection
 from node_agent.core.events import SILENT, Answer, Detection, Event, Fallback, Hearsay
+from node_agent.runtime.conduct import Injection
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.recorder import Report, Rest
 from node_agent.terms import reworded

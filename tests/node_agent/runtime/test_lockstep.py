@@ -8,10 +8,10 @@ import msgpack
 import pytest
 import zmq
 
-from node_agent.conduct import Conduct
 from node_agent.core.events import Answer, Detection
 from node_agent.core.node import Node
 from node_agent.core.rules import Place, Rules
+from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.lockstep import Lockstep
 from protocol.codec import decode, encode
 from protocol.gate import present

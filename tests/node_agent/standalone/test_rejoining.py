@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from node_agent import AgentError, BlockingConnection, connect_blocking
-from node_agent.conduct import Conduct
 from node_agent.faults.liars import Bias
 from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
+from node_agent.runtime.conduct import Conduct
 from tests.node_agent.standalone.rig import (
     NEVER_S,
     AgentProcess,
