@@ -73,8 +73,8 @@ class ExactSum:
         for digit in reversed(digits):
             numbers: list[float] = digit.tolist() if width else [digit]
             wholes = [(whole << self._bits) + int(numbers[at]) for at, whole in enumerate(wholes)]
-        divisor = count << max(0, -exponent)
-        quotients = [_nearest(whole << max(0, exponent), divisor) for whole in wholes]
+        divisor, shift = count << max(0, -exponent), max(0, exponent)
+        quotients = [_nearest(whole << shift, divisor) for whole in wholes]
         return np.array(quotients) if width else quotients[0]
 
 
