@@ -227,7 +227,7 @@ def test_someone_elses_file_of_the_same_name_is_never_overwritten(tmp_path, name
 
 def test_a_refused_run_leaves_the_earlier_one_and_no_new_one(old, tmp_path, monkeypatch):
     before = contents(old)
-    monkeypatch.setattr(simulator, "available_bytes", lambda: 0)
+    monkeypatch.setattr(simulator, "has_room", lambda _: False)
     for folder in (old, tmp_path / "new"):
         with pytest.raises(InputError, match="memory"):
             simulate(out=folder, overwrite=True)
