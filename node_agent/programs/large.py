@@ -16,7 +16,6 @@ import numpy as np
 
 from node_agent.core.passes import Contribution
 from node_agent.programs.letters import Letter
-from node_agent.programs.lies import Forger
 from node_agent.programs.outline import Numbers
 from node_agent.programs.precision import widen
 from node_agent.programs.rounds import CALLS, Rounds
@@ -47,11 +46,9 @@ class LargeAverages:
     def streamed(self, flat: Flat, weight: float) -> CycleResult | None:
         """None if no attempt stood. All nodes get the same."""
         seat, rounds = self._seat, self._rounds
-        node, size = seat.place.node, len(seat.names)
-        alter = Forger(rounds).alter_chunk if rounds.timetable.lies else None
         for _ in range(ATTEMPTS_MAX):
-            self._place = self._place or find_parent(rounds, node, size)
-            summation = Summation(rounds, flat, weight, node, size, alter)
+            self._place = self._place or find_parent(rounds, seat.place.node, len(seat.names))
+            summation = Summation(seat, rounds, flat, weight)
             with np.errstate(all="ignore"):
                 segments = summation.mean(*self._place)
                 mean = build(flat.outline, segments)

@@ -76,7 +76,8 @@ class Outline:
         self.chunks = self._cut()
         self.segments = [segment for chunk in self.chunks for segment in chunk]
         self._firsts = [0, *itertools.accumulate(map(len, self.chunks))]
-        self.nbytes = sum(map(_padded_bytes, self.segments))
+        self._layouts = [*map(_layout, self.chunks)]
+        self.nbytes = sum(length for length, _ in self._layouts)
 
     def _cut(self) -> list[list[Segment]]:
         chunks: list[list[Segment]] = [[]]
@@ -103,13 +104,10 @@ class Outline:
         return [numbers for at, chunk in enumerate(chunks) for numbers in self.read_chunk(at, chunk)]
 
     def read_chunk(self, at: int, chunk: Chunk) -> list[Numbers]:
-        segments, offset, found = self.chunks[at], 0, []
-        if len(chunk) != (expected := sum(map(_padded_bytes, segments))):
-            raise ProtocolError(f"{len(chunk)} bytes, not {expected}")
-        for segment in segments:
-            found.append(np.frombuffer(chunk, STORAGE[segment.dtype], segment.stop - segment.start, offset))
-            offset += _padded_bytes(segment)
-        return found
+        length, places = self._layouts[at]
+        if len(chunk) != length:
+            raise ProtocolError(f"{len(chunk)} bytes, not {length}")
+        return [np.frombuffer(chunk, dtype, count, offset) for dtype, count, offset in places]
 
     def with_dtypes(self, instead: Callable[[str], str]) -> "Outline":
         return outline_of(
@@ -189,8 +187,18 @@ def _is_possible(leaf: Part) -> bool:
     )
 
 
-def _padded_bytes(segment: Segment) -> int:
-    return -(-(segment.stop - segment.start) * STORAGE[segment.dtype].itemsize // ALIGNMENT) * ALIGNMENT
+def _layout(segments: Sequence[Segment]) -> tuple[int, list[tuple[np.dtype[Any], int, int]]]:
+    """A chunk's length in bytes, and the dtype, count and offset of each segment."""
+    offset, places = 0, []
+    for segment in segments:
+        dtype, count = STORAGE[segment.dtype], segment.stop - segment.start
+        places.append((dtype, count, offset))
+        offset += padded(count * dtype.itemsize)
+    return offset, places
+
+
+def padded(length: int) -> int:
+    return length + -length % ALIGNMENT
 
 
 def _form(part: Part | None) -> object:

@@ -8,6 +8,8 @@ import numpy as np
 from node_agent.programs.outline import STORAGE, Numbers
 
 _SINGLE: Final = ("float16", "bfloat16", "float32")
+_FLOAT32: Final = STORAGE["float32"]
+_FLOAT64: Final = STORAGE["float64"]
 _BFLOAT16_MAX: Final = float.fromhex("0x1.fep127")
 
 
@@ -15,7 +17,7 @@ def widen(numbers: Numbers, dtype: str, like: str | None = None) -> Numbers:
     """In float32 if the dtype `like` (by default their own) is a float no longer than that, else float64."""
     if dtype == "bfloat16":
         numbers = (numbers.astype(np.uint32) << 16).view(np.float32)
-    wide = STORAGE[working_dtype(like or dtype)]
+    wide = _FLOAT32 if (like or dtype) in _SINGLE else _FLOAT64
     if numbers.dtype == wide:
         return numbers
     with np.errstate(over="ignore"):
@@ -70,7 +72,9 @@ def peak(numbers: Numbers, dtype: str) -> float:
 def are_finite(numbers: Numbers, dtype: str) -> bool:
     if numbers.itemsize == 2:
         return math.isfinite(peak(numbers, dtype))
-    # The product takes one quick pass. It may overflow, so call this with numpy's warnings off.
+    # The product takes one quick pass. Only if it overflows is a second needed.
     return (
-        numbers.dtype.kind != "f" or math.isfinite(numbers.dot(numbers)) or bool(np.isfinite(numbers).all())
+        numbers.dtype.kind != "f"
+        or math.isfinite(np.vdot(numbers, numbers))
+        or bool(np.isfinite(numbers).all())
     )

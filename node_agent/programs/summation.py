@@ -6,16 +6,18 @@ of the tree carries the same number of frames whatever happens: a node that lack
 
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Final
 
 import numpy as np
 
 from node_agent.programs.letters import Letter
+from node_agent.programs.lies import Forger
 from node_agent.programs.outline import Chunk, Numbers, Outline, Pieces
 from node_agent.programs.port import FRAMES_AHEAD_MAX
-from node_agent.programs.precision import are_finite, narrow, rounding_error, widen, working_dtype
+from node_agent.programs.precision import are_finite, narrow, peak, rounding_error, widen, working_dtype
 from node_agent.programs.rounds import STREAM, Rounds
+from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat, pieces_of
 from protocol.errors import ProtocolError
 
@@ -26,23 +28,14 @@ _WEIGHT: Final = struct.Struct("<d")
 # Coarser than float64's own, so that checking a mean in float64 raises no false alarm.
 _PRECISION_FINEST: Final = 1e-13
 
-Alter = Callable[[list[Numbers], Sequence[str]], list[Numbers] | None]
-"""What a node's planned lies make of a chunk's segments, which have these dtypes."""
-
 
 class Summation:
     """`mean` yields the mean's segments. They mean nothing unless the attempt is `whole` afterwards."""
 
-    def __init__(
-        self, rounds: Rounds, flat: Flat, weight: float, node: int, size: int, alter: Alter | None
-    ) -> None:
-        self._rounds, self._flat, self._own_weight, self._size, self._alter = (
-            rounds,
-            flat,
-            weight,
-            size,
-            alter,
-        )
+    def __init__(self, seat: Seat, rounds: Rounds, flat: Flat, weight: float) -> None:
+        self._rounds, self._flat, self._own_weight = rounds, flat, weight
+        node, self._size, self._wary = seat.place.node, len(seat.names), seat.rules.detect != "off"
+        self._alter = Forger(rounds).alter_chunk if rounds.timetable.lies else None
         self._wide = flat.outline.with_dtypes(working_dtype)
         self.whole = True
         self.weight, self.members, self.contributors = weight, 1 << node, int(weight > 0) << node
@@ -111,16 +104,15 @@ class Summation:
         return weight, sets & everyone, sets >> self._size & everyone
 
     def _add(self, at: int, frames: Sequence[Chunk]) -> list[Numbers]:
-        flat, weight, own = self._flat, self._own_weight, self._wide.span(at)
-        sums = [
-            widen(each, of.dtype)
-            for each, of in zip(flat.segments[own], flat.outline.chunks[at], strict=True)
-        ]
-        sums = [np.array(flat.peaks[own]), *sums]
+        outline, weight = self._flat.outline, self._own_weight
+        own, dtypes = self._flat.segments[outline.span(at)], [each.dtype for each in outline.chunks[at]]
+        sums = [np.array([*map(peak, own, dtypes)]), *map(widen, own, dtypes)]
         if weight != 1:
             sums = [each * weight for each in sums]
-        for frame in frames:
-            sums = [mine + theirs for mine, theirs in zip(sums, _read(self._wide, at, frame), strict=True)]
+        for count, frame in enumerate(frames):
+            # The first sum goes to memory of its own, since the value's is the caller's.
+            pairs = zip(sums, _read(self._wide, at, frame), strict=True)
+            sums = [np.add(mine, theirs, out=mine if count else None) for mine, theirs in pairs]
         return sums
 
     def _go_down(self, at: int, summed: list[Numbers] | None) -> Sequence[Numbers]:
@@ -134,7 +126,8 @@ class Summation:
                 self.whole, frame = 0 < self.weight < math.inf, [self._census()]
             elif self.whole:
                 mean = _read(outline, at, frames[0]) if frames else self._divided(at, summed or [])
-                self._check(mean, outline, at)
+                if self._wary:
+                    self._check(mean, outline, at)
                 self.radii += mean[0].tolist()
                 if self._children:
                     frame = frames if frames and not self._alter else self._packed(mean, outline, at)
@@ -149,20 +142,22 @@ class Summation:
         segments, terms = self._flat.outline.chunks[at], self.members.bit_count() + 3
         radii, means = [], []
         for magnitude, each, segment in zip(sums[0].tolist(), sums[1:], segments, strict=True):
-            working, peak = np.finfo(each.dtype), magnitude / self.weight
+            working, highest = np.finfo(each.dtype), magnitude / self.weight
             error = terms * (
-                max(float(working.eps), _PRECISION_FINEST) * peak + float(working.tiny) / self.weight
+                max(float(working.eps), _PRECISION_FINEST) * highest + float(working.tiny) / self.weight
             )
-            radii.append(error + rounding_error(peak + error, segment.dtype))
-            quotient = each / self.weight
-            if not (are_finite(quotient, "") and float(working.tiny) < self.weight < float(working.max)):
-                raise ProtocolError("the sum has overflowed")
-            means.append(narrow(quotient, segment.dtype))
+            radii.append(error + rounding_error(highest + error, segment.dtype))
+            # No partial sum is larger than the sum of the magnitudes.
+            if not (
+                2 * max(magnitude, self.weight) < float(working.max) and self.weight > float(working.tiny)
+            ):
+                raise ProtocolError("the sum may have overflowed")
+            means.append(narrow(each / self.weight, segment.dtype))
         return [np.array(radii), *means]
 
     def _check(self, mean: list[Numbers], outline: Outline, at: int) -> None:
         dtypes = ["float64", *(segment.dtype for segment in outline.chunks[at])]
-        if self._parent and not (all(map(are_finite, mean, dtypes)) and (mean[0] >= 0).all()):
+        if not (all(map(are_finite, mean, dtypes)) and (mean[0] >= 0).all()):
             raise ProtocolError("the mean is not finite")
 
     def _packed(self, numbers: list[Numbers], outline: Outline, at: int) -> Pieces:

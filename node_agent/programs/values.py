@@ -1,11 +1,9 @@
 """Numbers, arrays, tensors and nestings of them: taken apart for sending, and put together again."""
 
 import copy
-import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
@@ -25,8 +23,12 @@ from node_agent.programs.outline import (
     key_order,
     name_of,
     outline_of,
+    padded,
 )
-from node_agent.programs.precision import narrow, peak, widen
+from node_agent.programs.precision import are_finite, narrow, widen
+
+# numpy takes long to spell a dtype's name.
+_NAMES: Final = {dtype: dtype.name for dtype in STORAGE.values()}
 
 
 class Flat:
@@ -49,7 +51,7 @@ class Flat:
         key = path[-1] if path else 0
         if len(path) > DEPTH_MAX:
             raise ValueError(f"A value may be nested at most {DEPTH_MAX} deep.")
-        if isinstance(value, Mapping):
+        if type(value) is not np.ndarray and isinstance(value, Mapping):
             self._parts.append(Part(key, "dict", "", (len(value),)))
             for name in sorted((_key(each, path) for each in value), key=key_order):
                 self._take(value[name], (*path, name))
@@ -76,7 +78,12 @@ class Flat:
             if np.ma.is_masked(value):
                 raise ValueError(f"{name_of(path)} has masked numbers, which cannot be sent. Fill them in.")
             whole = self._real and not path and value.dtype.kind in "iub"
-            part = Part(key, "array", "float64" if whole else self._dtype or value.dtype.name, value.shape)
+            part = Part(
+                key,
+                "array",
+                "float64" if whole else self._dtype or _NAMES.get(value.dtype) or value.dtype.name,
+                value.shape,
+            )
         elif tensors.is_tensor(value):
             part = Part(key, "tensor", tensors.dtype_of(value), tuple(value.shape))
         else:
@@ -96,14 +103,9 @@ class Flat:
             self._segments = [lines[each.leaf][each.start : each.stop] for each in self.outline.segments]
         return self._segments
 
-    @cached_property
-    def peaks(self) -> list[float]:
-        """Each segment's largest magnitude."""
-        return [peak(each, at.dtype) for each, at in zip(self.segments, self.outline.segments, strict=True)]
-
     def require_finite(self) -> None:
-        for segment, highest in zip(self.outline.segments, self.peaks, strict=True):
-            if not math.isfinite(highest):
+        for segment, numbers in zip(self.outline.segments, self.segments, strict=True):
+            if not are_finite(numbers, segment.dtype):
                 raise ValueError(not_finite(self.outline.leaf_paths[segment.leaf]))
 
     def rebuilt(self, segments: Iterable[Numbers]) -> Any:
@@ -153,7 +155,7 @@ class Blank:
         if outline.nbytes < LARGE_BYTES_LEAST:
             self._lines = [np.empty(*leaf) for leaf in leaves]
         else:
-            lengths = [-(-size * dtype.itemsize // ALIGNMENT) * ALIGNMENT for size, dtype in leaves]
+            lengths = [padded(size * dtype.itemsize) for size, dtype in leaves]
             parts = np.split(block_of(sum(lengths)), np.cumsum(lengths[:-1], dtype=int))
             self._lines = [part.view(dtype)[:size] for part, (size, dtype) in zip(parts, leaves, strict=True)]
         self.segments = [self._lines[each.leaf][each.start : each.stop] for each in outline.segments]
@@ -190,6 +192,8 @@ def _built_leaf(part: Part, numbers: Numbers) -> Any:
 
 
 def _alike(model: Any, plain: Any) -> Any:
+    if type(model) is np.ndarray:
+        return plain
     if isinstance(model, Mapping):
         # A copy keeps a state_dict's class, and the versions of modules that it carries as an attribute.
         made = copy.copy(model) if isinstance(model, dict) else {}
