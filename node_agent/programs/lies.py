@@ -1,5 +1,6 @@
 """How a fault's Behaviour alters a value that a program sends."""
 
+import contextlib
 from collections.abc import Iterable, Sequence
 from copy import copy
 from random import Random
@@ -8,12 +9,17 @@ from typing import NoReturn
 import numpy as np
 
 from node_agent.core.arithmetic import Value
+from node_agent.faults import Draft
 from node_agent.faults.saboteur import BehaviourError
 from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.outline import ALIGNMENT, CHUNK_NUMBERS, Numbers
 from node_agent.programs.precision import narrow, widen
 from node_agent.programs.rounds import Rounds
 from node_agent.programs.values import Flat, as_vector, chunks_of
+
+
+class _NothingToForge(AttributeError):
+    """The lie is about a part of an average's message, and so lets this round pass."""
 
 
 class ValueDraft:
@@ -43,9 +49,9 @@ class ValueDraft:
     def misshape(self) -> None:
         self.estimate = np.append(self.estimate, 0.0)
 
-    @property
-    def story(self) -> NoReturn:
-        raise AttributeError("a program's message has no story, only `estimate`, `raw` and `withheld`")
+    def __getattr__(self, name: str) -> NoReturn:
+        of_averaging = name in ("node", "story", "notices") or hasattr(Draft, name)
+        raise (_NothingToForge if of_averaging else AttributeError)(f"a draft has no {name!r}")
 
 
 class Forger:
@@ -91,7 +97,7 @@ class Forger:
                 continue
             honest, draft.random = _as_sent(draft), timetable.dice(fault, draft.round, "what")
             try:
-                with np.errstate(all="ignore"):
+                with np.errstate(all="ignore"), contextlib.suppress(_NothingToForge):
                     fault.behaviour.alter(draft)  # type: ignore[arg-type]
                 lied = honest != _as_sent(draft)
             except Exception as error:

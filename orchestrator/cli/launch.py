@@ -71,7 +71,9 @@ def launch(
         graph, program, values or None, dict(map(_parameter, parameter or ())), options
     )
     # With --json, standard output holds the result and nothing else.
-    result = launching.execute(job, [*observers, Live(), _Printed(stderr=as_json)])
+    result = launching.execute(job, [*observers, live := Live(), _Printed(stderr=as_json)])
+    for note in result.notes[len(job.notes) :]:
+        live.note(f"note: {note}")
     _show_failures(result)
     if as_json:
         terminal.print_json(result.to_json())

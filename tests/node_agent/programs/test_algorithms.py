@@ -40,6 +40,7 @@ def test_the_exact_methods_reach_the_least_squares_solution(least_squares, metho
     assert np.abs(found - central).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_gradient_descent_comes_nearer_with_a_smaller_step(least_squares):
     shares, central = least_squares
     errors = []

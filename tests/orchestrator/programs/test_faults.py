@@ -5,6 +5,7 @@ import pytest
 
 import schatten
 from node_agent.programs.outline import CHUNK_NUMBERS
+from orchestrator.runs.faults import KINDS, LINK_KINDS
 from tests.orchestrator.programs.test_launch import mixing, simulate
 
 VALUES = np.arange(6.0) ** 2
@@ -115,12 +116,19 @@ def test_nan_in_a_late_chunk_reaches_no_one():
 
 
 def test_a_behaviour_that_raises_is_named():
-    class Forging(schatten.Behaviour):
+    class Mistyped(schatten.Behaviour):
         def alter(self, draft):
-            draft.story = draft.story._replace(weights=b"")
+            draft.estimate = draft.estimat
 
-    with pytest.raises(schatten.ClusterError, match=r"Forging raised .*has no story.* in round 1"):
-        simulate("ring:3", mixing, faults=[schatten.Fault(kind=Forging, node="1")])
+    with pytest.raises(schatten.ClusterError, match=r"Mistyped raised .*no 'estimat'.* in round 1"):
+        simulate("ring:3", mixing, faults=[schatten.Fault(kind=Mistyped, node="1")])
+
+
+@pytest.mark.parametrize("kind", [each for each in KINDS if each not in LINK_KINDS])
+def test_every_fault_of_a_node_either_strikes_a_mix_or_is_said_not_to(kind):
+    fault = f"{kind}:{'1,2' if kind == 'collude' else '1'}@2"
+    result = simulate("ring:3", mixing, faults=[fault], method="metropolis", parameters={"rounds": 3})
+    assert bool(result.events) != (result.notes == [f"The fault {fault} never fired."])
 
 
 def averaging(node):
@@ -135,7 +143,9 @@ def test_a_liar_in_an_average_is_caught_and_stays_out():
     assert result.returns["0"][0:3:2] == pytest.approx([np.delete(VALUES, 3).mean()] * 2, abs=1e-4)
 
 
-@pytest.mark.parametrize("before_the_end", [0, 1, 2])
+@pytest.mark.parametrize(
+    "before_the_end", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in (1, 2))]
+)
 @pytest.mark.parametrize("after", ["nothing", "more calls", "the same again"])
 def test_a_crash_in_the_last_rounds_of_an_average_leaves_no_one_behind(before_the_end, after):
     def program(node):
@@ -149,8 +159,10 @@ def test_a_crash_in_the_last_rounds_of_an_average_leaves_no_one_behind(before_th
         )
         return first, last
 
-    ends = simulate("ring:6", program, VALUES).returns["0"][0].rounds
-    result = simulate("ring:6", program, VALUES, faults=[f"crash:3@{ends - before_the_end}"])
+    ends = simulate("ring:6", program, VALUES, method="metropolis").returns["0"][0].rounds
+    result = simulate(
+        "ring:6", program, VALUES, method="metropolis", faults=[f"crash:3@{ends - before_the_end}"]
+    )
     assert [each.node for each in result.excluded] == ["3"]
     means = {6: VALUES.mean(), 5: np.delete(VALUES, 3).mean()}
     for first, last in result.returns.values():
