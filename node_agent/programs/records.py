@@ -34,6 +34,10 @@ class Notebook:
         """Samples that thinning would drop, each until a later one comes."""
         self.pending: list[Sample] = []
 
+    @property
+    def is_used(self) -> bool:
+        return bool(self._counts)
+
     def write(self, round_: int, numbers: Mapping[str, Any]) -> None:
         for name, value in [pair for each in numbers.items() for pair in _named_numbers(*each)]:
             serial = self._counts.get(name, 0)

@@ -35,6 +35,7 @@ _EMPTY: Final = Letter(b"")
 _DROPPED: Final = Letter(b"dropped")
 # A neighbour is at most one letter ahead in each of three lanes.
 _KEPT_MAX: Final = 6
+_SPOKESMEN: Final = 3
 _NEWS_S: Final = 0.25
 _NEWS_PER_S_MAX: Final = 250
 
@@ -152,7 +153,7 @@ class Rounds:
         if self.round == self._seat.rules.max_rounds:
             raise AgentError(f"The program has used up its {self.round:,} rounds. Raise max_rounds.")
         mishaps = self.timetable.mishaps(self.round + 1, self.links) if self._seat.faults else ()
-        if self._events or self.timetable.injections or monotonic() > self._news_at:
+        if self._events or self.timetable.injections or (self._has_news() and monotonic() > self._news_at):
             self.report()
         self.round = self._port.round = self.round + 1
         self._messages += len(self.links)
@@ -163,6 +164,10 @@ class Rounds:
                 self._suffer("cut", neighbour)
             for neighbour in self.timetable.lost(self.round):
                 self._suffer("drop", neighbour)
+
+    def _has_news(self) -> bool:
+        """All nodes are in about the same round, so the first few are enough to tell the progress."""
+        return self._seat.place.node < _SPOKESMEN or self.notebook.is_used or self.round == 0
 
     def _suffer(self, kind: str, neighbour: int) -> None:
         if neighbour in self.links:
