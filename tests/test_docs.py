@@ -76,7 +76,7 @@ def test_every_option_of_a_command_is_documented(command):
 
 def test_every_option_that_a_table_defines_exists():
     offered = set().union(*(each for command in MODULES for each in options_of(command)))
-    defined = {name for page in PAGES for name in first_cells(page.read_text()) if name.startswith("-")}
+    defined = {name for page in PAGES for name in first_cells(page.read_text()) if re.match(r"--?\w", name)}
     assert len(defined) > 40
     assert defined - offered == set()
 

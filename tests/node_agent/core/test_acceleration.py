@@ -22,6 +22,7 @@ def chebyshev_rounds(result, tolerance):
     return math.log(2 / tolerance) / math.log((1 + root) / (1 - root))
 
 
+@pytest.mark.slow
 def test_rounds_on_the_real_networks(data):
     networks = [
         ("karate", None),

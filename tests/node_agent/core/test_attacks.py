@@ -148,19 +148,19 @@ def test_a_padded_story_cannot_do_so_either():
 @pytest.mark.parametrize("detect", MODES)
 @pytest.mark.parametrize("drop_after", [None, 0, 3, 6, 7, 11])
 def test_calling_for_idle_rounds_ends_and_changes_no_answer(drop_after, detect):
-    job = prepare(GRAPH, None, Settings(detect=detect, tolerance=1e-2))
+    options = {"detect": detect, "tolerance": 1e-2}
+    last = run(GRAPH, engine="simulator", **options).rounds
+    faults = [] if drop_after is None else [f"cut:0,1@{last + 1 + drop_after}"]
+    job = prepare(GRAPH, None, Settings(**options, faults=faults))
     ledger = Ledger(job, [])
     simulation = Simulation(job, ledger)
     while simulation.step():
         pass
     first, liar = ledger.answers[0][0], simulation.conducts[1].node
-    for idle in range(100):
+    liar.wake()
+    while simulation.step():
         liar.wake()
-        if idle == drop_after:
-            simulation.conducts[1].severed = lambda _: [0]
-        if not simulation.step():
-            break
-    assert 12 <= idle < 100
+    assert liar.round == ledger.answers[1][0].round + 2 * 6 + 1
     result = outcome.conclude(ledger)
     assert_certified(result, seeded_values(result), 1e-2)
     assert result.excluded == []

@@ -48,7 +48,10 @@ def test_a_config_of_format_1_still_runs(tmp_path, stack):
         (lambda fields: fields.update(timeout="5"), "'timeout': Input should be a valid number"),
         (lambda fields: fields.update(name="nine"), "`nodes` does not list 'nine'"),
         (lambda fields: fields["rules"].update(p=3), "'rules.p'"),
-        (lambda fields: fields["rules"].update(detect="signed"), "signed detection needs the key of"),
+        (
+            lambda fields: fields.update(signers={}, rules=fields["rules"] | {"detect": "signed"}),
+            "signed detection needs the key of",
+        ),
         (
             lambda fields: fields["neighbours"][1].update(address="box"),
             "'neighbours.2.address': it has no port",

@@ -117,6 +117,7 @@ def test_the_commands_average_a_value_and_a_stream(tmp_path):
         finally:
             stream.kill()
             single.kill()
-    assert (single.returncode, stream.returncode) == (0, 2)
-    assert (json.loads(output)["status"], json.loads(output)["mean"]) == ("partitioned", 7)
+    assert (single.returncode, stream.returncode) == (0, 1)
+    alone = [(each["status"], each["mean"]) for each in map(json.loads, output.splitlines())]
+    assert alone == [("partitioned", 7), ("no-value", None)]
     assert "standard input, line 4: 'seven' is not a finite number" in errors and "Traceback" not in errors

@@ -60,7 +60,7 @@ def test_a_launcher_s_files_are_beside_the_scenario(tmp_path):
         ('# detekt = 1\ndetekt = "off"', "line 3: there is no key 'detekt' here. Did you mean 'detect'"),
         ('"max-rounds" = 5', "line 2: .*Did you mean 'max_rounds'"),
         ("zzz = 5", "line 2: .*The nearest is"),
-        ('p = "4"', "line 2: p = '4': .*integer"),
+        ('p = "4"', "line 2: p = '4': .*must be an even number"),
         ("p = [2, 3]", "line 2: p = 3: .*even"),
         ("seed = true", "line 2: seed = true"),
         ("accelerate = 1", "line 2: .*boolean"),
