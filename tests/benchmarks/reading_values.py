@@ -56,7 +56,10 @@ def main() -> None:
     print("| form | s at {0:,} | s at {1:,} | ratio | MiB at {0:,} | MiB at {1:,} |".format(*sizes))
     print("|---|---|---|---|---|---|")
     context = multiprocessing.get_context("spawn")
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool,
+    ):
         for name, write in WRITERS.items():
             results = []
             for readings in sizes:

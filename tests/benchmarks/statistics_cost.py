@@ -30,7 +30,9 @@ def against_the_mean(names=REAL):
         for name in names:
             graph = network(name)
             mean, *others = (
-                cycles(graph, values=[dict(zip(graph.names, values, strict=True))] * 2, **options, **chosen)[1]
+                cycles(graph, values=[dict(zip(graph.names, values, strict=True))] * 2, **options, **chosen)[
+                    1
+                ]
                 for values, options in cases(graph.size).values()
             )
             print(f"{algorithm:<8}{name:<12}{mean:>5}", *(f"{each / mean:6.1f}" for each in others))

@@ -26,9 +26,7 @@ _END_PAIRS = [
 ]
 _ENDS = [tuple(re.compile(f"{_NOUN}(?:{words}){_NOUN}") for words in pair) for pair in _END_PAIRS]
 _NAME = re.compile(r"(?:node|vertex|sensor|mote|station|device|host|agent|site)?(?:name|id|label|key)?s?")
-_ROW_NUMBER = re.compile(
-    r"|unnamed0|(?:edge|link|row|line|branch)?(?:id|index|no|nr|number)|edge|link|row"
-)
+_ROW_NUMBER = re.compile(r"|unnamed0|(?:edge|link|row|line|branch)?(?:id|index|no|nr|number)|edge|link|row")
 _REMARK = re.compile(r"(?:note|comment|remark|description|unit|date|time|timestamp|datetime|year)s?")
 _COORDINATE = r"(?:pos|position|loc|location|coord|coordinate)?"
 _AXES = [

@@ -147,7 +147,9 @@ def test_the_optimizer_on_a_complete_graph_is_central_training_also_across_a_che
 
     def program(node):
         return trained(
-            torch.tensor([float(node.name) ** 2]).double(), lambda inner: DecentralizedOptimizer(inner, node), True
+            torch.tensor([float(node.name) ** 2]).double(),
+            lambda inner: DecentralizedOptimizer(inner, node),
+            True,
         )
 
     central = trained(torch.tensor([0.0, 1, 4]).double(), lambda inner: inner, False)
