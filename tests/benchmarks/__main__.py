@@ -28,6 +28,7 @@ SECTIONS = {
     "exponents": fastest.exponents,
     "fdla": fastest.solver,
     "cost": cost.against_bare,
+    "other": cost.against_other,
     "detection": cost.detection,
     "disropt": peer.against_disropt,
     "mix": programs.mix_against_bare,

@@ -1,6 +1,7 @@
 """The time of a round on dolphins, against a bare exchange and by detection mode."""
 
 import json
+import os
 import subprocess
 import sys
 from statistics import median
@@ -44,6 +45,23 @@ def against_bare():
     report("PSS of a node", memory.mebibytes, at_most=12, unit="MiB")
     traced = [run(graph, trace=True).seconds.rounds / run(graph).seconds.rounds for _ in range(3 * REPEATS)]
     report("round with a trace, against without", median(traced))
+
+
+def against_other():
+    """Against the install whose Python is named by OTHER_PYTHON, such as one of the last release."""
+    if "OTHER_PYTHON" not in os.environ:
+        print("skipped: set OTHER_PYTHON to the Python of another install")
+        return
+    links, rows = network("dolphins").links.tolist(), []
+    script = (
+        "import networkx, orchestrator, statistics\n"
+        f"runs = [orchestrator.run(networkx.Graph({links})) for _ in range(3)]\n"
+        "print(statistics.median(each.seconds.rounds / each.rounds for each in runs))"
+    )
+    for _ in range(REPEATS):
+        pythons = sys.executable, os.environ["OTHER_PYTHON"]
+        rows.append([float(subprocess.check_output([each, "-I", "-c", script])) for each in pythons])
+    report("round with the defaults, against the other install", median(a / b for a, b in rows), at_most=1.1)
 
 
 def message_bytes(graph, detect):
