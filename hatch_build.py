@@ -18,7 +18,8 @@ PACKAGES = ("protocol", "node_agent")
 CORE = """arithmetic node participant parts reading state algorithms/survey algorithms/gossip/acceleration
 algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update
 algorithms/tree/digits algorithms/tree/tree algorithms/tree/update detection/audit
-detection/notices detection/shadow detection/watch membership/membership membership/regroup weights/descent
+detection/notary detection/notices detection/shadow detection/statements
+detection/watch membership/membership membership/regroup weights/descent
 weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),

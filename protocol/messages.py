@@ -1,8 +1,11 @@
 """The typed messages that cross a link. docs/protocol.md gives the layout of every byte field."""
 
-from typing import Final, NamedTuple
+from typing import Any, Final, NamedTuple
 
 WIRE_VERSION: Final = 2
+
+from_fields: Final[Any] = tuple.__new__
+"""Makes a message from its type and all its fields. Unlike its constructor, this runs no interpreted code."""
 
 
 class WeightRow(NamedTuple):

@@ -4,11 +4,12 @@ import hashlib
 from functools import lru_cache
 from typing import Final
 
+from nacl.bindings import crypto_sign_open
 from nacl.exceptions import CryptoError
-from nacl.signing import SigningKey, VerifyKey
+from nacl.signing import SigningKey
 
 SEED_BYTES: Final = 32
-DIGEST_BYTES: Final = 32
+PUBLIC_BYTES: Final = 32
 SIGNATURE_BYTES: Final = 64
 
 
@@ -28,8 +29,10 @@ class Signer:
 # A statement arrives once from its author and again in echoes; simulated nodes share this cache too.
 @lru_cache(maxsize=4096)
 def verify(public: bytes, text: bytes, signature: bytes) -> bool:
+    if (len(public), len(signature)) != (PUBLIC_BYTES, SIGNATURE_BYTES):
+        return False
     try:
-        VerifyKey(public).verify(text, signature)
+        crypto_sign_open(signature + text, public)
     except CryptoError:
         return False
     return True

@@ -25,7 +25,7 @@ from node_agent.core.passes import (
 from node_agent.core.rules import Place, Rules
 from node_agent.core.state import HEADER_BYTES, IDLE, Schema, has_fields, header_of, phase_of
 from protocol.errors import ProtocolError
-from protocol.messages import Story
+from protocol.messages import Story, from_fields
 from protocol.packing import pack_floats, unpack_floats
 
 _WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
@@ -169,7 +169,7 @@ class Participant(Replica):
         momentum, step = algorithm.working() if echoing else (b"", b"")
         if echoing and self._weights and not self._packed_weights:
             self._packed_weights = b"".join([pack_floats(each) for each in self._weights])
-        return Story(
+        fields = (
             self.round,
             self.state,
             links,
@@ -186,6 +186,8 @@ class Participant(Replica):
             heard.probes,
             heard.shares,
         )
+        story: Story = from_fields(Story, fields)
+        return story
 
     def follow(self, story: Story, links: tuple[int, ...]) -> Story:
         if self.algorithm is None and story.offers and self._place.given is not None:

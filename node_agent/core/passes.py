@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocol.errors import ProtocolError
-from protocol.packing import pack_floats
+from protocol.packing import check_floats, first_float, last_float, pack_floats
 
 Vector = NDArray[np.float64]
 Value = Any
@@ -50,16 +50,20 @@ def contribution_of(row: Vector, width: int, weight: float = 1.0) -> Contributio
 
 def pack_contribution(own: Contribution) -> bytes:
     """The weight, and then the value of a node that counts."""
-    return pack_floats([float(own.weight)]) + own.vector.astype("<f8").tobytes() if own.counts else bytes(8)
+    if not own.counts:
+        return bytes(8)
+    if isinstance(own.value, float):
+        return pack_floats([float(own.weight), own.value])
+    return pack_floats([float(own.weight)]) + own.vector.astype("<f8").tobytes()
 
 
 def read_contribution(raw: bytes, width: int) -> Contribution:
     if raw == bytes(8):
         return Contribution(None, 0.0)
-    numbers = np.frombuffer(raw, "<f8") if len(raw) == 8 + 8 * (width or 1) else np.zeros(1)
-    if not (numbers[0] > 0 and np.isfinite(numbers).all()):
-        raise ProtocolError("value: not a weight and a finite value")
-    return Contribution(numbers[1:] if width else float(numbers[1]), float(numbers[0]))
+    check_floats(raw, 1 + (width or 1), "value")
+    if (weight := first_float(raw)) <= 0:
+        raise ProtocolError("value: its weight is not above 0")
+    return Contribution(np.frombuffer(raw, "<f8", offset=8) if width else last_float(raw), weight)
 
 
 @dataclass(frozen=True, eq=False)

@@ -156,7 +156,6 @@ class Schema:
         self.tail_bytes_max = tail_max * self._value_bytes
         self._flooded_vectors: list[Field] = []
         self._flooded_numbers: list[Field] = []
-        self._numbers = struct.Struct("<")
 
     def value(self, name: str, flooded: bool = False) -> Field:
         """Declare a field as wide as the values."""
@@ -169,7 +168,6 @@ class Schema:
         field = Field(name, len(self.fields), self.state_bytes, width, flooded)
         self.fields.append(field)
         self.state_bytes += 8 * (width or 1)
-        self._numbers = struct.Struct(f"<{len(self.fields)}d")
         if flooded:
             (self._flooded_vectors if width else self._flooded_numbers).append(field)
         return field
@@ -204,10 +202,7 @@ class Schema:
         return State([np.zeros(each.width) if each.width else 0.0 for each in self.fields], reach)
 
     def unpack(self, state: bytes) -> "State":
-        if self.width:
-            unpacked = State([field.of(state) for field in self.fields], self.reach(state))
-        else:
-            unpacked = State(list(self._numbers.unpack_from(state, HEADER_BYTES)), self.reach(state))
+        unpacked = State([field.of(state) for field in self.fields], self.reach(state))
         if self.tail_bytes_max:
             unpacked.tail = self.tail(state)
         return unpacked
@@ -216,9 +211,7 @@ class Schema:
         return int.from_bytes(state[self._tail_end(state) :], "little") if state[0] == SURVEY else 0
 
     def pack(self, header: bytes, state: "State") -> bytes:
-        packed = header + (
-            self.pack_values(state.values) if self.width else self._numbers.pack(*state.values)
-        )
+        packed = header + self.pack_values(state.values)
         if state.tail:
             packed += self.pack_values(state.tail)
         return packed + self.pack_reach(state.reach) if header[0] == SURVEY else packed

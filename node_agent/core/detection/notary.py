@@ -200,9 +200,7 @@ class Notary:
             # A config from before wire version 2 lists no signers under `echo`.
             return not self._always
         text = signed_text(self._keyring.context, round_, author, digest, state, root)
-        return (
-            len(signature) == SIGNATURE_BYTES and len(root) == HASH_BYTES and verify(public, text, signature)
-        )
+        return len(root) == HASH_BYTES and verify(public, text, signature)
 
 
 def _unpack_evidence(raw: bytes) -> SignedStory:

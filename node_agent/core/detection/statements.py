@@ -18,10 +18,14 @@ HEAD_BYTES: Final = SIGNATURE_BYTES + HASH_BYTES
 _BODY_BYTES: Final = 2 * HASH_BYTES
 # Enough for a degree of a million.
 _STATEMENT_BYTES_MAX: Final = _BODY_BYTES + 20 * HASH_BYTES
+_FRESH: Final = blake2b(digest_size=HASH_BYTES)
 
 
 def hashed(data: bytes) -> bytes:
-    return blake2b(data, digest_size=HASH_BYTES).digest()
+    # Copying a fresh state is quicker than making one from keywords.
+    state = _FRESH.copy()
+    state.update(data)
+    return state.digest()
 
 
 def compose(readers: tuple[int, ...], bodies: list[bytes]) -> tuple[bytes, tuple[bytes, ...]]:

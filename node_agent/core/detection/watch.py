@@ -10,7 +10,7 @@ from node_agent.core.events import SILENT, Detection, Event, Hearsay
 from node_agent.core.parts import Breach, Replica, Update
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.core.state import REGROUP, Schema, has_fields, lost_links
+from node_agent.core.state import REGROUP, Schema, has_fields, lost_links, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
 from protocol.packing import unpack_floats, unpack_nodes
@@ -90,7 +90,7 @@ class Watch:
             self._act_on_news(own.round, links, kept, events)
         if self._signed and self._auditing:
             self._hear_of_losses(own.round, kept, events)
-        if self.notary is not None:
+        if self.notary is not None and (self._signing or _has_wave(own, kept)):
             self._signing = self.notary.close_round(own, kept)
         if len(kept) < len(links):
             self._shadows = {each: shadow for each, shadow in self._shadows.items() if each in kept}
@@ -171,3 +171,7 @@ class Watch:
                 kept.pop(accused, None)
         if node in liars:
             kept.clear()
+
+
+def _has_wave(own: Story, kept: dict[int, Reading]) -> bool:
+    return phase_of(own.state) == REGROUP or any(each.phase == REGROUP for each in kept.values())

@@ -19,7 +19,7 @@ from node_agent.core.arithmetic import bounded
 from node_agent.core.rules import Place, Rules
 from node_agent.core.weights.powers import Product, check_row, joined
 from protocol.errors import ProtocolError
-from protocol.messages import GradientTerms, Story, WeightRow
+from protocol.messages import GradientTerms, Story, WeightRow, from_fields
 from protocol.packing import check_floats, count_nodes, pack_floats, pack_nodes
 
 UNKNOWN_GRADIENT: Final = 1e300
@@ -67,7 +67,10 @@ class Descent:
         if self._p == 2:
             self.terms = GradientTerms(own, b"")
         else:
-            self.row, self.terms = WeightRow(self._nodes, pack_floats([*self.weights, own])), None
+            self.row, self.terms = (
+                from_fields(WeightRow, (self._nodes, pack_floats([*self.weights, own]))),
+                None,
+            )
 
     def share(self, story: Story, index: int) -> bytes:
         """The sender's row; or its (W^(p−1))ᵢᵢ and what it has for the link: (W^(p−1))ᵢⱼ, the curvature."""
@@ -109,7 +112,7 @@ class Descent:
             product.multiply([1.0] + [0.0] * len(shares), rows)
             square, *others = product.dots(rows)
             curvature = pack_floats([square - each for each in others])
-        self.row, self.terms = None, GradientTerms(diagonal, pack_floats(cross), curvature)
+        self.row, self.terms = None, from_fields(GradientTerms, (diagonal, pack_floats(cross), curvature))
 
     def _descend(self, shares: tuple[bytes, ...], own: GradientTerms) -> None:
         p, harmonic, k = self._p, self._harmonic, self.steps
