@@ -26,7 +26,7 @@ from node_agent.core.rules import Place, Rules
 from node_agent.core.state import HEADER_BYTES, IDLE, Schema, has_fields, header_of, phase_of
 from protocol.errors import ProtocolError
 from protocol.messages import Story, from_fields
-from protocol.packing import pack_floats, unpack_floats
+from protocol.packing import check_floats, pack_floats, unpack_floats
 
 _WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
 _ALGORITHMS: Final[dict[str, type[Algorithm]]] = registry.load(registry.ALGORITHMS)
@@ -212,7 +212,7 @@ class Participant(Replica):
 
     def take(self, story: Story, index: int, link: int) -> bytes:
         if self.algorithm is not None and phase_of(self.state) != IDLE:
-            self.algorithm.check(story)
+            check_floats(story.probes, self.algorithm.probe_bytes // 8, "probes")
         rule = self._sharing()
         if rule is None:
             return b""

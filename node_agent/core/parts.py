@@ -169,9 +169,6 @@ class Algorithm:
         """
         raise NotImplementedError
 
-    def check(self, story: Story) -> None:
-        """Raises ProtocolError if `advance` could not use this story, which is in step with ours."""
-
     def probes(self) -> bytes:
         return b""
 

@@ -24,6 +24,8 @@ RULES = [
         {"guard": "parallel", "p": 6},
         {"width": 2, "init": "max-degree"},
         {"statistic": "median"},
+        {"algorithm": "tree"},
+        {"p": "inf"},
     )
 ]
 ROUNDS_AFTER = 4

@@ -229,3 +229,9 @@ def test_no_one_is_accused_where_nodes_begin_without_a_link():
         events += [event for node in nodes.values() for event in node.advance(said)]
     assert [(type(each), each.mean) for each in events] == [(Answer, pytest.approx(3, abs=1e-5))] * 5
     assert list(nodes[2].weights) == [0.3, 0.3]
+
+
+@pytest.mark.parametrize("detect", [*MODES, "off"])
+def test_probes_where_there_are_none_raise_nothing(detect):
+    result = attack(lambda draft: edit(draft, probes=bytes(8)), round_=2, detect=detect, algorithm="tree")
+    assert_harmless(result, "1")

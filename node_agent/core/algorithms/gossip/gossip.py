@@ -18,8 +18,7 @@ from node_agent.core.parts import Algorithm, Heard, Update, WeightRule, Weights
 from node_agent.core.passes import Averaged, Pass
 from node_agent.core.rules import Place, Rules
 from node_agent.core.state import AVERAGE, SURVEY, Header, State
-from protocol.messages import Story
-from protocol.packing import check_floats, pack_floats
+from protocol.packing import pack_floats
 
 _CAUSES: Final = {
     "growth": "the estimates grew",
@@ -134,9 +133,6 @@ class Gossip(Algorithm):
             self._charge(state, weights, step)
         self._publish(state, step)
         return None
-
-    def check(self, story: Story) -> None:
-        check_floats(story.probes, self.probe_bytes // 8, "probes")
 
     def probes(self) -> bytes:
         probes = b""
