@@ -15,7 +15,19 @@ from protocol.messages import Notice, Round
 
 FLOATS = [0.0, -0.0, 1.0, -1.0, 0.5, 5e-324, 1e-300, 1e150, 1e300, -1.7e308, 1.7e308, math.inf, math.nan]
 INTEGERS = [0, 1, 2, 3, 5, 6, 255, 2**31, 2**32 - 1, 2**63 - 1, -1]
-WAYS = ["field", "adding up", "retold", "frame", "replay", "notice", "heard", "ghost", "deaf", "value"]
+WAYS = [
+    "field",
+    "adding up",
+    "retold",
+    "frame",
+    "replay",
+    "notice",
+    "heard",
+    "pull",
+    "ghost",
+    "deaf",
+    "value",
+]
 
 
 def leaves(value, path=()):
@@ -168,6 +180,8 @@ class Mutant(Behaviour):
             story = mutate(heard[sender].story, [each.story for each in self.past], *dice)
             with contextlib.suppress(ProtocolError):
                 inbox[sender] = _as_received(Round(story))
+        if heard and (dice := self.dice(node.round, None, "pull")):
+            hearing.put_estimate(dice[0].choice(sorted(heard)), dice[0].choice([-1e6, -1.0, 0.5, 2.0]))
         if inbox and (dice := self.dice(node.round, None, "deaf")):
             del inbox[dice[0].choice(sorted(inbox))]
         if "ghost" in self.ways and node.round >= self.start and (self.signed or not self.joint):

@@ -31,8 +31,6 @@ VARIATIONS = {
     "statistic": ["sum", "max", "median"],
 }
 STATISTICS = {"mean": statistics.mean, "sum": sum, "max": max, "median": statistics.median}
-# No clean run of these sizes takes a tenth of this, so reaching it counts as a hang.
-ROUNDS_MAX = 20_000
 
 
 def draw(number):
@@ -42,7 +40,7 @@ def draw(number):
     n = random.randint(3, 6 if signed else 8)
     shapes = [f"ring:{n}", f"path:{min(n, 5)}", f"star:{n}", f"complete:{min(n, 5)}", "grid:2x3"]
     network = load_network(random.choice([*shapes, f"er:{n}:0.6", f"er:{n}:0.6", f"ba:{n}:2"]), seed=number)
-    options = {"seed": number, "detect": "signed" if signed else "echo", "max_rounds": ROUNDS_MAX}
+    options = {"seed": number, "detect": "signed" if signed else "echo"}
     options |= {"engine": "simulator", "tolerance": random.choice([1e-2, 1e-2, 1e-2, 1e-4, 1e-9])}
     options |= {name: random.choice(each) for name, each in VARIATIONS.items() if random.random() < 0.1}
     if random.random() < 0.005 and n < 5:
@@ -104,7 +102,8 @@ class Witness(Ledger):
 
 def check(network, options, lie, mishaps, clean):
     """Returns what became of the liar. Of the orchestrator's own check of the mean it makes no use."""
-    job = prepare(network, None, Settings(**options, faults=[lie, *mishaps]))
+    # Far beyond the promise, so that reaching it counts as a hang.
+    job = prepare(network, None, Settings(**options, faults=[lie, *mishaps], max_rounds=500 + 40 * clean))
     ledger, liar = Witness(job, []), int(lie.node)
     simulation = Simulation(job, ledger)
     simulation.run()

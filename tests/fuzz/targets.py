@@ -6,7 +6,7 @@ import numpy as np
 
 from node_agent.core.events import Detection
 from node_agent.core.node import Node
-from node_agent.core.rules import Keyring, Place, Rules
+from node_agent.core.rules import Keyring, Place, SharedRules
 from protocol.codec import KINDS, decode, encode
 from protocol.errors import ProtocolError
 from protocol.messages import WIRE_VERSION, Malformed, Round
@@ -17,12 +17,12 @@ LINKS = {0: (1, 2), 1: (0, 2), 2: (0, 1)}
 SEEDS = {node: bytes([node]) * 32 for node in LINKS}
 PUBLICS = {node: Signer(seed).public for node, seed in SEEDS.items()}
 RULES = [
-    Rules(size=3, cycles=3, detect=detect, **options)
+    SharedRules(detect=detect, **options).rules(3, 2 * ("init" in options), 3)
     for detect in ("echo", "signed", "off")
     for options in (
         {},
         {"guard": "parallel", "p": 6},
-        {"width": 2, "init": "max-degree"},
+        {"init": "max-degree"},
         {"statistic": "median"},
         {"algorithm": "tree"},
         {"p": "inf"},
@@ -63,7 +63,12 @@ def intake(data):
 
 def _node(rules, node):
     value = np.full(2, float(node)) if rules.width else float(node)
-    return Node(rules, Place(node, LINKS[node], LINKS), lambda _: value, Keyring(SEEDS[node], PUBLICS, b""))
+    return Node(
+        rules,
+        Place(node, LINKS[node], {each: LINKS[each] for each in LINKS[node]}),
+        lambda _: value,
+        Keyring(SEEDS[node], PUBLICS, b""),
+    )
 
 
 def _patched(liar, message, patches, round_):
