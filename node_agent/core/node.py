@@ -1,6 +1,6 @@
 """One node as a state machine: a round's messages go in, the next story and some events come out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -126,7 +126,8 @@ class Node:
     def seal(self, story: Story, notices: tuple[Notice, ...]) -> Round:
         return self.watch.seal(story, notices)
 
-    def advance(self, inbox: Inbox) -> list[Event]:
+    def advance(self, inbox: Inbox, gone: Collection[int] = ()) -> list[Event]:
+        """The links to those that are `gone`, and have sent nothing, are dropped at once."""
         if self._plain and self._self.has_estimate:
             return self._advance(inbox)
         # A neighbour's replica lags, so it may still be in a pass over vectors when this node is not.
@@ -140,11 +141,11 @@ class Node:
         if self.story is None and not self.halted:
             self._go_on()
 
-    def is_woken_by(self, message: Round | Malformed) -> bool:
+    def is_woken_by(self, message: Round | Malformed | None) -> bool:
         """Whether a resting node must act on a neighbour's message, rather than wait for its next value."""
         if self.halted or not self._self.may_idle:
             return False
-        if isinstance(message, Malformed) or self._self.finished:
+        if not isinstance(message, Round) or self._self.finished:
             return True
         try:
             state = message.story.state

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Final
 
 from node_agent.core.arithmetic import Value
+from node_agent.core.detection.watch import Inbox
 from node_agent.core.events import SILENT, Answer, Detection
 from node_agent.core.node import Node
 from node_agent.core.rules import Keyring, Rules
@@ -80,7 +81,7 @@ class Cycles:
             arrived = rounds.converse(self.lane, self._mailing())
             # Those that the core dropped last round have now been told why.
             rounds.drop([each for each in rounds.links if each not in core.links])
-            inbox = {each: self._read(arrived[each]) for each in core.links if each in arrived}
+            inbox: Inbox = {each: self._read(arrived[each]) for each in core.links if each in arrived}
             for event in self._conduct.advance(inbox):
                 if isinstance(event, Answer):
                     if event.cycle == self.answered or event.status != "converged":

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import Final, Protocol
 
+from node_agent.core.detection.watch import Inbox
 from node_agent.core.events import Event
 from node_agent.core.node import update_for
 from node_agent.runtime.conduct import Conduct, Mishap
@@ -44,8 +45,8 @@ class Lockstep(Courier):
     ) -> None:
         super().__init__(links, conduct.node.links, timeout_s, wait_max_s, era, 2)
         self._conduct, self._node, self._driver = conduct, conduct.node, driver
-        self._inbox: dict[int, Round | Malformed] = {}
-        self._early: dict[int, Round | Malformed] = {}
+        self._inbox: Inbox = {}
+        self._early: Inbox = {}
         self._spoken = self._running = self._busy = False
         self._mishap: asyncio.Task[None] | None = None
         place, rules = self._node.place, self._node.rules

@@ -12,6 +12,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Final
 
+from node_agent.core.detection.watch import Inbox
 from node_agent.core.node import update_for
 from node_agent.faults.saboteur import BehaviourError
 from node_agent.machine.capacity import has_room
@@ -29,7 +30,7 @@ from protocol.messages import Malformed, Round
 _NODE_BYTES: Final = 20_000
 _LINK_BYTES: Final = 4_000
 
-_Mail = dict[int, dict[int, Round | Malformed]]
+_Mail = dict[int, Inbox]
 """By recipient, then sender."""
 
 

@@ -15,8 +15,8 @@ from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
 from protocol.packing import unpack_floats, unpack_nodes
 
-Inbox = dict[int, Round | Malformed]
-"""One round's messages by sender. A neighbour that is missing has been silent for too long."""
+Inbox = dict[int, Round | Malformed | None]
+"""One round's messages by sender. A missing neighbour has been silent; None stands for a lost carrier."""
 
 
 class Watch:
