@@ -9,9 +9,9 @@ from typing import Any, Final
 import msgspec
 
 from protocol.errors import ProtocolError, VersionError
-from protocol.messages import WIRE_VERSION, Hello, Message, Ping, Pong, Resend, Round, Story
+from protocol.messages import WIRE_VERSION, Hello, Marker, Message, Ping, Pong, Resend, Round, Story
 
-KINDS: Final[tuple[type[Message], ...]] = (Round, Ping, Pong, Resend, Hello)
+KINDS: Final[tuple[type[Message], ...]] = (Round, Ping, Pong, Resend, Hello, Marker)
 TEXT_LENGTH_MAX: Final = 256
 
 _CODES: Final = {kind: code for code, kind in enumerate(KINDS)}

@@ -115,10 +115,16 @@ class Hello(NamedTuple):
     """That of its era."""
 
 
+class Marker(NamedTuple):
+    """Takes the place of a Round on a link that a planned fault has taken down, to keep its ends in step."""
+
+    round: int
+
+
 class Malformed(NamedTuple):
     """Takes the place of a round's message that a neighbour sent but that cannot be read."""
 
     reason: str
 
 
-Message = Round | Ping | Pong | Resend | Hello
+Message = Round | Ping | Pong | Resend | Hello | Marker

@@ -2,7 +2,7 @@
 
 import contextlib
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from node_agent.core.participant import Participant
 from node_agent.faults.behaviour import Behaviour, Draft
 from node_agent.faults.hearing import Hearing
 from node_agent.faults.timetable import Planned, Timetable
-from node_agent.runtime.conduct import Conduct, Mishap, Speech
+from node_agent.runtime.conduct import Conditions, Conduct, Mishap, Speech
 from protocol.codec import encode
 from protocol.errors import ProtocolError
 from protocol.messages import Round, Story
@@ -37,7 +37,7 @@ class Saboteur(Conduct):
         self._told: dict[int | None, Story] = {}
         self._personas: dict[int | None, Participant] = {}
         self._estimate_before: Value | None = None
-        self._lied = False
+        self.lies, self._lied = timetable.lies, False
         if timetable.lies:
             # A forger needs the echo to work from, even where no one will ask for it.
             node.start_echoing()
@@ -52,8 +52,8 @@ class Saboteur(Conduct):
     def severed(self, round_: int) -> Sequence[int]:
         return self._timetable.severed(self._clock(round_))
 
-    def lost(self, round_: int) -> Sequence[int]:
-        return self._timetable.lost(self._clock(round_))
+    def conditions(self) -> Conditions:
+        return self._timetable.conditions(self._clock(self.node.round))
 
     def speak(self) -> Speech:
         if not self._timetable.lies:
@@ -69,7 +69,7 @@ class Saboteur(Conduct):
             self._estimate_before = estimate
         return speech
 
-    def advance(self, inbox: Inbox) -> list[Event]:
+    def advance(self, inbox: Inbox, gone: Collection[int] = ()) -> list[Event]:
         node, timetable = self.node, self._timetable
         round_ = self._clock(node.round)
         for fault in timetable.active(round_) if timetable.lies else ():
@@ -81,7 +81,7 @@ class Saboteur(Conduct):
                     inbox = hearing.inbox
                     # It shows in the next story.
                     self._note_lie(fault, round_ + 1)
-        events = node.advance(inbox)
+        events = node.advance(inbox, gone)
         # What a liar holds against others is no evidence.
         return [each for each in events if not isinstance(each, Detection)] if self._lied else events
 

@@ -30,6 +30,8 @@ class Briefing:
     """It reports the progress."""
     value_weights: NDArray[np.float64] | None = None
     """For a weighted mean: one for each cycle."""
+    delay_s: float = 0.0
+    """The longest that the plan holds a message back on any link."""
 
     def conduct(self, keyring: Keyring | None) -> Conduct:
         return conduct_for(Node(self.rules, self.place, self._value_for, keyring), self.faults)

@@ -48,8 +48,8 @@ class NodeProcess:
         self._node, self._links, self._gated = conduct.node, links, briefing.gated
         self._recorder = Recorder(conduct, briefing.tracing)
         self._batch_s = _PROGRESS_S if briefing.spokesman else _TRACE_S if briefing.tracing else inf
-        # An honest wait is at worst a timeout at every other node, one after another.
-        wait_max_s = 2 * brief.timeout_s * (briefing.rules.size + 1)
+        # An honest wait is at worst a timeout and a delay at every other node, one after another.
+        wait_max_s = (2 * brief.timeout_s + briefing.delay_s) * (briefing.rules.size + 1)
         lockstep = Lockstep(conduct, links, self, brief.timeout_s, wait_max_s)
         lockstep.on_wait = self._on_wait
         return lockstep

@@ -162,7 +162,7 @@ class Rounds:
         if self._seat.faults:
             for neighbour in self.timetable.severed(self.round):
                 self._suffer("cut", neighbour)
-            for neighbour in self.timetable.lost(self.round):
+            for neighbour in self.timetable.conditions(self.round).lost:
                 self._suffer("drop", neighbour)
 
     def _has_news(self) -> bool:

@@ -1,7 +1,7 @@
 """What stands between a node and its links. An honest node's conduct changes nothing."""
 
-from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import Final, Literal, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -22,6 +22,23 @@ class Mishap(NamedTuple):
     neighbour: int = -1
 
 
+class Conditions(NamedTuple):
+    """What the planned faults do to a node's links in one round. Each field names neighbours."""
+
+    severed: Collection[int]
+    """Cut for good: nothing gets through."""
+    down: Collection[int]
+    """Down for now: a marker takes the message's place, and keeps the two ends in step."""
+    flapped: Collection[int]
+    """Of those that are down, the ones whose carrier is known to be lost."""
+    lost: Collection[int]
+    """The message gets through only when it is sent again."""
+    delays_s: Mapping[int, float]
+
+
+CLEAR: Final = Conditions((), (), (), (), {})
+
+
 class Injection(NamedTuple):
     """A fault of the plan took effect for the first time."""
 
@@ -34,6 +51,7 @@ class Conduct:
     def __init__(self, node: Node) -> None:
         self.node = node
         self.injections: list[Injection] = []
+        self.lies = False
 
     def mishaps(self) -> Sequence[Mishap]:
         return ()
@@ -43,13 +61,13 @@ class Conduct:
         assert node.story is not None
         return node.seal(node.story, node.notices)
 
-    def advance(self, inbox: Inbox) -> list[Event]:
-        return self.node.advance(inbox)
+    def advance(self, inbox: Inbox, gone: Collection[int] = ()) -> list[Event]:
+        return self.node.advance(inbox, gone)
+
+    def conditions(self) -> Conditions:
+        """In the round that the node is in."""
+        return CLEAR
 
     def severed(self, round_: int) -> Sequence[int]:
         """The neighbours to which nothing about this round gets through."""
-        return ()
-
-    def lost(self, round_: int) -> Sequence[int]:
-        """The neighbours to which this round's message gets through only when it is sent again."""
         return ()

@@ -15,6 +15,7 @@ from typing import Final
 from mypy_extensions import mypyc_attr
 
 from node_agent.runtime.conduct import Mishap
+from node_agent.runtime.transit import Transit
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links
@@ -58,6 +59,7 @@ class Courier:
         self._sent: list[dict[int, bytes | None]] = [{} for _ in range(kept)]
         """By a frame's number modulo `kept`, then by neighbour."""
         self._last_sent = dict.fromkeys(neighbours, 0)
+        self._transit = Transit()
         self._watchdog = Watchdog(timeout_s, timeout_s, self._ask, self._on_silent)
         self._waiting_since_s = 0.0
         self._ungreeted: set[int] = set()
@@ -177,6 +179,7 @@ class Courier:
         for mishap in mishaps:
             if mishap.kind in ("crash", "freeze") or mishap.seconds >= self._timeout_s / 2:
                 # The last round's messages leave first, so that the fault hits the same round every time.
+                await self._transit.empty.wait()
                 await self.greet(recipients, min(1.0, self._timeout_s / 4))
             if mishap.kind == "slow":
                 time.sleep(mishap.seconds)  # noqa: ASYNC251  A stalled process answers no ping either.

@@ -74,7 +74,7 @@ def _rows(job: Job, result: Result) -> Iterator[tuple[str, str]]:
     yield "messages", f"{result.messages:,}"
     if result.mu is not None and job.rules.algorithm == "gossip":
         yield "μ", f"{result.mu:.4f} (Metropolis: {mu(job.network, metropolis(job.network)):.4f})"
-    yield "seconds", f"{result.seconds.startup:.2f} to start, {result.seconds.rounds:.2f} for the rounds"
+    yield "seconds", result.seconds.in_words()
     for each in result.excluded[: 4 * _SHOWN]:
         yield (
             "excluded",

@@ -17,6 +17,7 @@ def briefing_for(job: Job, node: int) -> Briefing:
         values=job.values[:, node],
         value_weights=None if job.value_weights is None else job.value_weights[:, node],
         faults=job.planned(node),
+        delay_s=job.delay_s,
         tracing=job.tracing,
         gated=job.settings.barrier == "global",
         spokesman=node % -(-job.network.size // _SPOKESMEN) == 0,

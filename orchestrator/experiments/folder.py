@@ -127,8 +127,8 @@ def _records(folder: Path, scenario: Scenario) -> tuple[dict[int, Record], int]:
     for number, line in enumerate(lines, 1):
         try:
             record = json.loads(line)
-            # Journals from before there were other statistics lack these two.
-            record = {"value": record["mean"], "count": None, **record}
+            # Journals of earlier releases lack these.
+            record = {"value": record["mean"], "count": None, "virtual_seconds": None, **record}
             sound = record.keys() >= set(COLUMNS) and record["run"] in range(1, scenario.runs + 1)
         except (ValueError, LookupError, AttributeError):
             sound = False

@@ -38,6 +38,7 @@ MEASURES: Final = (
     "value",
     "count",
     "seconds",
+    "virtual_seconds",
 )
 COLUMNS: Final = ("injected", "status", "reason", *MEASURES)
 RECORDED: Final = ("last_", "spread_")
@@ -60,6 +61,7 @@ def of_result(number: int, job: Job, result: Result) -> Record:
         "rounds": result.rounds,
         "messages": result.messages,
         "seconds": round(result.seconds.startup + result.seconds.rounds, 4),
+        "virtual_seconds": result.seconds.virtual,
     }
     if isinstance(result, ProgramResult):
         return common | _of_program(job, result)
@@ -104,11 +106,14 @@ def _of_program(job: Job, result: ProgramResult) -> Record:
 
 
 def differences(recorded: Record, replayed: Record) -> list[str]:
-    """The columns in which two records of one run disagree. Time is not a result."""
+    """The columns in which two records of one run disagree. Real time is not a result."""
+    # Processes have no virtual clock, and older journals none either.
+    timeless = None in (recorded.get("virtual_seconds"), replayed.get("virtual_seconds"))
+    ignored = ("seconds", "virtual_seconds") if timeless else ("seconds",)
     return [
         name
         for name in (*COLUMNS, "recorded")
-        if name != "seconds" and recorded.get(name) != replayed.get(name)
+        if name not in ignored and recorded.get(name) != replayed.get(name)
     ]
 
 

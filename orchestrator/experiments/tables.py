@@ -16,7 +16,15 @@ from orchestrator.experiments.sweep import as_word
 from orchestrator.outputs.spreadsheet import as_text
 
 SHARES: Final = ("detection_rate", "false_accusation_rate")
-MEANS: Final = ("false_accusations", "rounds_to_detection", "error", "relative_error", "rounds", "messages")
+MEANS: Final = (
+    "false_accusations",
+    "rounds_to_detection",
+    "error",
+    "relative_error",
+    "rounds",
+    "messages",
+    "virtual_seconds",
+)
 _QUANTILE: Final = 0.975
 
 Interval = tuple[float | None, float | None, float | None]

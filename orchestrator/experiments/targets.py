@@ -105,7 +105,7 @@ def aim_all(entries: Sequence[Entry], network: Network, seed: int, timeout_s: fl
     selections = {at: entry for at, entry in enumerate(entries) if isinstance(entry, Selection)}
     # A greedy draw can paint itself into a corner that another one avoids.
     for draw in range(_DRAWS_MAX if any(each.select == "random" for each in selections.values()) else 1):
-        board = _Board(network, [each.nodes for each in placed.values()])
+        board = _Board(network, [each.nodes for each in placed.values() if not each.on_every_link])
         faults = {at: [each.fault] for at, each in placed.items()}
         for at, selection in selections.items():
             random = np.random.default_rng([seed, at, draw, *b"targets"])

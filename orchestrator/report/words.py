@@ -103,7 +103,7 @@ def verdict(saved: SavedRun, result: StoredResult | None) -> Iterator[tuple[str,
         yield from _against_plan(result.verdict, result.statistic)
     elif not saved.manifest.faults:
         yield "faults", "none injected"
-    yield "seconds", f"{result.seconds.startup:.2f} to start, {result.seconds.rounds:.2f} for the rounds"
+    yield "seconds", result.seconds.in_words()
 
 
 def _against_plan(verdict: Verdict, statistic: str) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Final
 
@@ -25,12 +25,21 @@ from orchestrator.wording.near_misses import meant
 from orchestrator.wording.phrases import listed, literal, printable, quoted, suggestion
 
 PROCESS_KINDS: Final = ("crash", "freeze", "slow")
-LINK_KINDS: Final = ("cut", "reset", "drop")
+LINK_KINDS: Final = ("cut", "flap", "delay", "reset", "drop")
 KINDS: Final = (*LIARS, *PROCESS_KINDS, *LINK_KINDS)
 
 _FORM: Final = "write KIND:NODE[@ROUND][:NAME=VALUE], as in stubborn:8@10."
 _TIMING: Final = ("probability", "duration")
-_OWN_PARAMETERS: Final = {"slow": ["seconds", *_TIMING], "reset": [*_TIMING], "drop": [*_TIMING]}
+_OWN_PARAMETERS: Final = {
+    "slow": ["seconds", *_TIMING],
+    "cut": ["duration"],
+    "flap": [*_TIMING],
+    "delay": ["seconds", "jitter", "duration"],
+    "reset": [*_TIMING],
+    "drop": [*_TIMING],
+}
+_EVERY_LINK: Final = "*"
+_DELAY_MAX_S: Final = 86_400
 _SLOW_S: Final = 0.02
 _DROP_PROBABILITY: Final = 0.2
 _PARAMETER: Final = re.compile(r"(.*):([A-Za-z_]\w*)=([^:]*)", re.DOTALL)
@@ -45,14 +54,14 @@ class Fault(Checked):
     kind: str | type[Behaviour]
     """A built-in kind, a Behaviour subclass, or the `module.Class` of one."""
     node: str
-    """A node's name, or `A,B` for a link."""
+    """A node's name, `A,B` for a link, or `*` for every link."""
     round: int = Field(1, ge=1)
     duration: int | None = Field(None, ge=1)
-    """In rounds. By default to the end of the run, and one round for `reset`."""
+    """In rounds. By default to the end of the run, and one round for `reset`. Of `flap`, each outage's."""
     probability: float | None = Field(None, gt=0, le=1)
     """The chance of acting in each round. By default 1, and 0.2 for `drop`."""
     parameters: dict[str, bool | int | float | str] = Field(default_factory=dict)
-    """The kind's own: size, seconds, form, target, or the arguments of a Behaviour."""
+    """The kind's own: size, seconds, jitter, form, target, or the arguments of a Behaviour."""
 
     def __init__(
         self, kind: str | type[Behaviour] | None = None, node: Any = None, round: int = 1, **fields: Any
@@ -112,7 +121,13 @@ class Placed:
     fault: Fault
     nodes: tuple[int, ...]
     planned: tuple[Planned, ...]
-    """For each of `nodes`."""
+    """For each of `nodes`; or one for all."""
+    on_every_link: bool = False
+
+    def at(self, node: int, neighbours: tuple[int, ...]) -> Planned | None:
+        if self.on_every_link:
+            return replace(self.planned[0], neighbours=neighbours) if neighbours else None
+        return self.planned[self.nodes.index(node)] if node in self.nodes else None
 
 
 def parse(text: str, network: Network) -> Fault:
@@ -208,6 +223,8 @@ def _is_target(text: str, network: Network) -> bool:
 
 def _node(name: str, network: Network) -> int:
     if name not in network.numbers:
+        if name == _EVERY_LINK:
+            raise InputError(f"* stands for every link, and only for {', '.join(LINK_KINDS)}. Name a node.")
         if name.rpartition("@")[0] in network.numbers:
             raise InputError("the round after @ must be a whole number, as in stubborn:8@10.")
         if _ends(name, network):
@@ -217,6 +234,8 @@ def _node(name: str, network: Network) -> int:
 
 
 def _link(text: str, network: Network) -> tuple[int, ...]:
+    if text.rpartition("@")[0] == _EVERY_LINK and not _ends(text, network):
+        raise InputError("the round after @ must be a whole number, as in cut:*@10.")
     pairs = [ends for ends in _ends(text, network) if len(ends) == 2]
     links = [(a, b) for a, b in pairs if b in network.neighbours[a]]
     if len(links) == 1:
@@ -239,33 +258,60 @@ def _links_of(node: int | None, network: Network) -> str:
 
 
 def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Placed:
-    kind, parameters = fault.name, dict(fault.parameters)
-    behaviour, seconds = None, 0.0
+    kind = fault.name
     _check_parameters(fault)
-    if kind not in PROCESS_KINDS + LINK_KINDS:
-        maker = _behaviour_class(fault.kind)
-        if kind == "accuse" and "target" in parameters:
-            parameters["target"] = _node(str(parameters["target"]), network)
-            if parameters["target"] not in network.neighbours[_node(fault.node, network)]:
-                raise InputError("the target must be a neighbour of the accuser.")
-        try:
-            behaviour = maker(**parameters)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"{kind} cannot take these parameters: {error}.") from None
+    planned = Planned(number, kind, fault.round, fault.duration, fault.probability or 1.0)
+    if kind in PROCESS_KINDS + LINK_KINDS:
+        planned = replace(planned, **_own_fields(fault, timeout_s))
     else:
-        lag = parameters.pop("seconds", min(_SLOW_S, timeout_s / 20)) if kind == "slow" else 0.0
-        if isinstance(lag, str) or lag < 0:
-            raise InputError("seconds must be a number from 0.")
-        seconds = float(lag)
-    on_link = names_link(fault.kind)
-    nodes = _link(fault.node, network) if on_link else (_node(fault.node, network),)
-    duration = fault.duration or (1 if kind == "reset" and not fault.probability else None)
-    probability = fault.probability or (_DROP_PROBABILITY if kind == "drop" else 1.0)
-    others = nodes[::-1] if on_link else (-1,)
-    planned = [
-        Planned(number, kind, fault.round, duration, probability, seconds, each, behaviour) for each in others
-    ]
-    return Placed(fault, nodes, tuple(planned))
+        planned = replace(planned, behaviour=_behaviour(fault, network))
+    if kind in LINK_KINDS and fault.node == _EVERY_LINK:
+        return Placed(fault, tuple(range(network.size)), (planned,), on_every_link=True)
+    if not names_link(fault.kind):
+        return Placed(fault, (_node(fault.node, network),), (planned,))
+    ends = _link(fault.node, network)
+    return Placed(fault, ends, tuple(replace(planned, neighbour=each) for each in ends[::-1]))
+
+
+def _own_fields(fault: Fault, timeout_s: float) -> dict[str, Any]:
+    """What a built-in fault of a process or a link makes of its parameters."""
+    match fault.name:
+        case "slow":
+            return {"seconds": _seconds(fault, "seconds", min(_SLOW_S, timeout_s / 20))}
+        case "cut":
+            return {"seconds": timeout_s}
+        case "flap" if fault.probability is None:
+            raise InputError("flap needs its chance in each round, as in flap:*:probability=0.1.")
+        case "flap":
+            return {"duration": None, "outage": fault.duration or 1}
+        case "delay" if "seconds" not in fault.parameters:
+            raise InputError("delay needs its length, as in delay:*:seconds=0.05.")
+        case "delay":
+            return {name: _seconds(fault, name, 0.0, _DELAY_MAX_S) for name in ("seconds", "jitter")}
+        case "reset" if not fault.probability:
+            return {"duration": fault.duration or 1}
+        case "drop":
+            return {"probability": fault.probability or _DROP_PROBABILITY}
+    return {}
+
+
+def _seconds(fault: Fault, name: str, default: float, most: float = math.inf) -> float:
+    given = fault.parameters.get(name, default)
+    if isinstance(given, str) or not 0 <= given <= most:
+        raise InputError(f"{name} must be a number from 0{f' to {most:,}' if most < math.inf else ''}.")
+    return float(given)
+
+
+def _behaviour(fault: Fault, network: Network) -> Behaviour:
+    maker, parameters = _behaviour_class(fault.kind), dict(fault.parameters)
+    if fault.name == "accuse" and "target" in parameters:
+        parameters["target"] = _node(str(parameters["target"]), network)
+        if parameters["target"] not in network.neighbours[_node(fault.node, network)]:
+            raise InputError("the target must be a neighbour of the accuser.")
+    try:
+        return maker(**parameters)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{fault.name} cannot take these parameters: {error}.") from None
 
 
 def names_link(kind: str | type[Behaviour]) -> bool:

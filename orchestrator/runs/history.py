@@ -47,6 +47,10 @@ class History:
             self._events[key] = {"type": kind, "round": round_, **fields}
             self._held.append(_Held(causal_place(kind, max(round_, after)), self._events[key], nodes))
 
+    def backdate(self, key: object, round_: int) -> None:
+        """A fault that strikes many nodes began where it struck first, and that node may report last."""
+        self._events[key]["round"] = round_
+
     def tell(self) -> None:
         """Pass on the events whose causes are known."""
         if held := self._held:

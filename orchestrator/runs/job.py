@@ -65,7 +65,14 @@ class Job:
         return {node, *neighbours[node]}.union(*(neighbours[each] for each in neighbours[node]))
 
     def planned(self, node: int) -> list[Planned]:
-        return [each.planned[each.nodes.index(node)] for each in self.faults if node in each.nodes]
+        neighbours = self.network.neighbours[node]
+        return [planned for each in self.faults if (planned := each.at(node, neighbours))]
+
+    @cached_property
+    def delay_s(self) -> float:
+        """No message is held back for longer."""
+        delays = [each.planned[0] for each in self.faults if each.fault.name == "delay"]
+        return sum(each.seconds + each.jitter for each in delays)
 
     @cached_property
     def briefed_rules(self) -> Rules:

@@ -60,6 +60,8 @@ class Ledger:
         self._last_answer: dict[int, Answer] = {}
         self._shown = (0, 0.0)
         self.began = self.launched = self.finished = time.perf_counter()
+        self.virtual_s: float | None = None
+        """Set by a simulator."""
 
     def note(self, text: str) -> None:
         for observer in self._observers:
@@ -109,6 +111,7 @@ class Ledger:
                 fault = self.job.faults[event.fault].fault
                 fields = {"kind": fault.name, "node": fault.node, "fault": str(fault)}
                 self.history.add(("injection", event.fault), "injection", event.round, fields)
+                self.history.backdate(("injection", event.fault), self.fired[event.fault])
             case Detection():
                 seen = [with_names(each, self._names) for each in (event.expected, event.received)]
                 self._accuse(node, event.accuser, event.accused, event.round, event.check, seen)

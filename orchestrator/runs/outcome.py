@@ -91,7 +91,7 @@ def _result(ledger: Ledger, **fields: Any) -> Result:
         nodes=job.network.size,
         links=len(job.network.links),
         messages=sum(ledger.messages),
-        seconds=Seconds(ledger.launched - ledger.began, ledger.finished - ledger.launched),
+        seconds=Seconds(ledger.launched - ledger.began, ledger.finished - ledger.launched, ledger.virtual_s),
         pids=ledger.pids,
         refused=dict(sum(map(Counter, ledger.refused.values()), Counter[str]())),
         notes=[*job.notes, *thinning_notes(job.tracing, max(ledger.rounds))],

@@ -54,6 +54,12 @@ class Cycle(Record):
 class Seconds(Record):
     startup: float
     rounds: float
+    virtual: float | None = None
+    """In the simulator: how long the rounds would wait for delays, lags and timeouts."""
+
+    def in_words(self) -> str:
+        virtual = f", {self.virtual:,.3f} on the virtual clock" if self.virtual else ""
+        return f"{self.startup:.2f} to start, {self.rounds:.2f} for the rounds{virtual}"
 
 
 @dataclass(frozen=True)

@@ -85,8 +85,9 @@ def judge(
         if fired is None:
             never_fired.append(str(placed.fault))
             continue
-        if kind == "cut":
-            cut |= {placed.nodes, placed.nodes[::-1]}
+        if kind in ("cut", "flap"):
+            links = job.network.links.tolist() if placed.on_every_link else [placed.nodes]
+            cut |= {(a, b) for link in links for a, b in (link, link[::-1])}
         elif kind == "slow" and placed.planned[0].seconds >= job.settings.timeout:
             silent.add(node)
         if kind not in LINK_KINDS and node in excluded and (node in silent or node in liars):

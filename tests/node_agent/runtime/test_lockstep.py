@@ -12,7 +12,7 @@ from node_agent.core.events import Answer, Detection
 from node_agent.core.node import Node
 from node_agent.core.rules import Place, Rules
 from node_agent.runtime.conduct import Conduct
-from node_agent.runtime.lockstep import Lockstep
+from node_agent.runtime.lockstep import NEAR_ROUNDS, Lockstep
 from protocol.codec import decode, encode
 from protocol.gate import present
 from protocol.keys import Keys
@@ -105,7 +105,7 @@ async def test_bad_frames_are_counted_and_the_run_goes_on(pair):
     neighbour.send(bytes(FRAME_BYTES_MAX + 1))
     neighbour.send_multipart([b"a", b"b", b"c"])
     neighbour.send(encode(Round(story._replace(round=0))))
-    neighbour.send(encode(Round(story._replace(round=3))))
+    neighbour.send(encode(Round(story._replace(round=NEAR_ROUNDS + 2))))
     neighbour.send(encode(Round(story), era=5))
     causes = ["version", "oversized", "multipart", "duplicate", "future", "era"]
     await until(lambda: pair.links.refused == dict.fromkeys(causes, 1))
