@@ -12,6 +12,7 @@ from typing import Any
 
 from node_agent.core.rules import Keyring
 from node_agent.launched.arrival import arrive
+from node_agent.launched.holdback import Holdback
 from node_agent.launched.shared_memory import SharedMemory
 from node_agent.launched.uplink import Uplink
 from node_agent.runtime.conduct import Mishap
@@ -29,6 +30,7 @@ class LaunchedPort:
         self._loop = asyncio.new_event_loop()
         self._told_of_wait = self._closed = False
         self._memory = SharedMemory()
+        self._holdback = Holdback()
         self._channel = channel
         self._run(self._arrive(channel))
         self._obeying = self._loop.create_task(self._obey())
@@ -86,9 +88,13 @@ class LaunchedPort:
     def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         if self._closed:
             raise AgentError("The program has left its node. Make all calls inside the `with` block.")
+        if self._holdback.due_s:
+            neighbours = self._holdback.hold(neighbours, pieces)
         self._streams.send(neighbours, *self._memory.outgoing(neighbours, pieces))
 
     def receive(self, neighbours: Collection[int]) -> dict[int, memoryview]:
+        for neighbour, frame in self._holdback.release() if self._holdback.due_s else ():
+            self.send([neighbour], frame)
         streams = self._streams
         streams.expect(neighbours)
         # Entering the event loop costs as much as a round, so it is left to long waits.
@@ -108,7 +114,9 @@ class LaunchedPort:
             self._tell_of_wait(0.0, {})
 
     def suffer(self, mishap: Mishap) -> None:
-        if not self._streams.damage(mishap):
+        if mishap.kind == "delay":
+            self._holdback.delay(mishap.neighbour, mishap.seconds)
+        elif not self._streams.damage(mishap):
             self._run(self._streams.suffer(mishap))
 
     def close(self) -> None:

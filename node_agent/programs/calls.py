@@ -78,7 +78,7 @@ class Calls:
         served = {each for recipients, _ in values for each in recipients}
         if rest := [each for each in self._rounds.links if each not in served]:
             mailing = [*mailing, (rest, Letter(subject))]
-        return self._rounds.converse(CALLS, mailing, sink)
+        return self._rounds.trade(CALLS, mailing, sink)
 
     def outlines(
         self, subject: bytes, letters: Mapping[int, Letter], own: Outline | None, dtypes: bool = False

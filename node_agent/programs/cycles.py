@@ -13,7 +13,7 @@ from node_agent.faults.saboteur import Saboteur
 from node_agent.machine.capacity import frame_bytes_max
 from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.port import FRAME_BYTES_MAX
-from node_agent.programs.rounds import CORE_MARK, Rounds
+from node_agent.programs.rounds import CORE_MARK, HOLLOW, Rounds
 from node_agent.programs.seat import Seat
 from node_agent.runtime.conduct import Conduct
 from protocol.codec import decode, encode
@@ -67,7 +67,8 @@ class Cycles:
         if self._driving:
             return False
         waiting = [self._rounds.waiting(self.lane, each) for each in self.core.links]
-        if not any(self.core.is_woken_by(self._read(letter)) for letter in waiting if letter):
+        heard = (None if each.outline in HOLLOW else self._read(each) for each in waiting if each)
+        if not any(map(self.core.is_woken_by, heard)):
             return False
         self.core.wake()
         woken = self.core.story is not None
@@ -78,11 +79,13 @@ class Cycles:
         core, rounds = self.core, self._rounds
         self._driving = True
         while core.story is not None:
-            arrived = rounds.converse(self.lane, self._mailing())
+            arrived = rounds.trade(self.lane, self._mailing())
             # Those that the core dropped last round have now been told why.
             rounds.drop([each for each in rounds.links if each not in core.links])
             inbox: Inbox = {each: self._read(arrived[each]) for each in core.links if each in arrived}
-            for event in self._conduct.advance(inbox):
+            inbox |= {each: None for each in core.links if rounds.down.get(each)}
+            gone = [each for each in core.links if each not in rounds.links]
+            for event in self._conduct.advance(inbox, gone):
                 if isinstance(event, Answer):
                     if event.cycle == self.answered or event.status != "converged":
                         self._answer = event

@@ -4,10 +4,13 @@ Letters belong to lanes: one for the program's calls, and one for each core that
 nodes are in one lane. But a fault in the last rounds of an average can hold some nodes back after others have
 gone on, and then those must help. So a letter of another lane is kept for later, and a node with nothing to
 say sends an empty one. No step depends on a clock, so both engines take the same rounds.
+
+A link that a planned fault has taken down still carries a hollow letter, so its lanes stay aligned. One
+hollow letter makes both ends leave the link out, even if they make the call in different rounds.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping, Sequence
 from time import monotonic
 from typing import Final
 
@@ -19,7 +22,7 @@ from node_agent.programs.outline import Chunk, Pieces
 from node_agent.programs.port import Port
 from node_agent.programs.records import Notebook
 from node_agent.programs.seat import Ending, News, Seat
-from node_agent.runtime.conduct import Injection, Mishap
+from node_agent.runtime.conduct import CLEAR, Conditions, Injection, Mishap
 from node_agent.standalone.errors import AgentError
 
 CALLS: Final = b""
@@ -33,6 +36,8 @@ LETTER_BYTES_LEAST: Final = 2**24
 
 _EMPTY: Final = Letter(b"")
 _DROPPED: Final = Letter(b"dropped")
+HOLLOW: Final = {b"flapped": True, b"cut": False}
+"""The outlines of hollow letters, and whether they stand for a lost carrier."""
 # A neighbour is at most one letter ahead in each of three lanes.
 _KEPT_MAX: Final = 6
 _SPOKESMEN: Final = 3
@@ -44,6 +49,9 @@ class Rounds:
     def __init__(self, seat: Seat, port: Port, tell: Callable[[News], None] | None) -> None:
         self._seat, self._port, self._tell = seat, port, tell
         self.links = seat.place.links
+        """Those that are not lost for good."""
+        self.down: dict[int, bool] = {}
+        """The links that were down when values last crossed, each with whether its carrier was lost."""
         self.round = 0
         """The program's rounds so far."""
         self.counting = False
@@ -62,8 +70,31 @@ class Rounds:
         self._news_at = 0.0
         self._news_s = max(_NEWS_S, len(seat.names) / _NEWS_PER_S_MAX)
 
+    @property
+    def live(self) -> tuple[int, ...]:
+        return tuple(each for each in self.links if each not in self.down) if self.down else self.links
+
+    def trade(self, lane: bytes, mailing: Mailing, sink: Sink | None = None) -> dict[int, Letter]:
+        """`converse` for letters with values, which do not cross a link that is down."""
+        if not self._seat.faults:
+            return self.converse(lane, mailing, sink)
+        conditions = self.conditions_ahead()
+        down = {each: each in conditions.flapped for each in self.links if each in conditions.down}
+        if down:
+            mailing, sink = _hollowed(mailing, down), None
+        arrived = self.converse(lane, mailing, sink)
+        theirs = {
+            each: HOLLOW[letter.outline] for each, letter in arrived.items() if letter.outline in HOLLOW
+        }
+        self.down = theirs | down
+        return {each: letter for each, letter in arrived.items() if each not in self.down}
+
+    def conditions_ahead(self) -> Conditions:
+        """In the next round."""
+        return self.timetable.conditions(self.round + 1) if self.counting else CLEAR
+
     def converse(self, lane: bytes, mailing: Mailing, sink: Sink | None = None) -> dict[int, Letter]:
-        """Send a letter on each link, and return the next one of this lane from each that is still live."""
+        """Send a letter on each link, and return the next one of this lane from each that is not lost."""
         arrived = self._swap(mailing, None if self._kept else sink)
         if not self._kept:
             for letter in arrived.values():
@@ -160,18 +191,21 @@ class Rounds:
         for mishap in mishaps:
             self._port.suffer(mishap)
         if self._seat.faults:
-            for neighbour in self.timetable.severed(self.round):
+            conditions = self.timetable.conditions(self.round)
+            for neighbour in conditions.severed:
                 self._suffer("cut", neighbour)
-            for neighbour in self.timetable.conditions(self.round).lost:
+            for neighbour in conditions.lost:
                 self._suffer("drop", neighbour)
+            for neighbour, seconds in conditions.delays_s.items():
+                self._suffer("delay", neighbour, seconds)
 
     def _has_news(self) -> bool:
         """All nodes are in about the same round, so the first few are enough to tell the progress."""
         return self._seat.place.node < _SPOKESMEN or self.notebook.is_used or self.round == 0
 
-    def _suffer(self, kind: str, neighbour: int) -> None:
+    def _suffer(self, kind: str, neighbour: int, seconds: float = 0.0) -> None:
         if neighbour in self.links:
-            self._port.suffer(Mishap(kind, neighbour=neighbour))  # type: ignore[arg-type]
+            self._port.suffer(Mishap(kind, seconds, neighbour))  # type: ignore[arg-type]
 
     def withhold(self, neighbour: int) -> None:
         """Fall silent on a link, as a liar may."""
@@ -230,6 +264,18 @@ class Rounds:
                 break
         self.drop(self.links)
         self._port.close()
+
+
+def _hollowed(mailing: Mailing, down: Mapping[int, bool]) -> Mailing:
+    outlines = {flapped: outline for outline, flapped in HOLLOW.items()}
+    hollowed: list[tuple[Sequence[int], Letter]] = []
+    for recipients, letter in mailing:
+        if up := [each for each in recipients if each not in down]:
+            hollowed.append((up, letter))
+        hollowed += [
+            ([each], Letter(letter.subject, outlines[down[each]])) for each in recipients if each in down
+        ]
+    return hollowed
 
 
 def _lane_of(letter: Letter) -> bytes | None:

@@ -55,13 +55,14 @@ class Summation:
     def _open(self, parent: int | None, depth: int) -> None:
         """Both ends decide alike whether a link is used. Depths rise along those, so there is no loop."""
         rounds = self._rounds
-        mailing = [([each], Letter(STREAM, _READY.pack(depth, each == parent))) for each in rounds.links]
+        used = None if parent in rounds.conditions_ahead().down else parent
+        mailing = [([each], Letter(STREAM, _READY.pack(depth, each == used))) for each in rounds.links]
         ready = {
             each: _READY.unpack(letter.outline)
             for each, letter in rounds.open_stream(mailing).items()
             if len(letter.outline) == _READY.size
         }
-        self._parent = [each for each, (theirs, _) in ready.items() if each == parent and theirs < depth]
+        self._parent = [each for each, (theirs, _) in ready.items() if each == used and theirs < depth]
         self._children = [each for each, (theirs, chosen) in ready.items() if chosen and theirs > depth]
         self.whole = len(ready) == len(rounds.links) and (parent is None or bool(self._parent))
 

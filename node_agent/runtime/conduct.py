@@ -17,7 +17,7 @@ Speech = Round | Mapping[int, Round | bytes | None]
 class Mishap(NamedTuple):
     """Something that the engine does to the node's process or sockets before a round is sent."""
 
-    kind: Literal["crash", "freeze", "slow", "reset", "cut", "drop"]
+    kind: Literal["crash", "freeze", "slow", "reset", "cut", "drop", "delay"]
     seconds: float = 0.0
     neighbour: int = -1
 

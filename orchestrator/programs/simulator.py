@@ -31,8 +31,9 @@ class _Stopped(BaseException):
 class _Turns:
     def __init__(self, ledger: ProgramLedger) -> None:
         self.ledger, size = ledger, ledger.job.network.size
-        self.queues: dict[tuple[int, int], deque[bytes]] = defaultdict(deque)
-        """By sender and receiver."""
+        self.queues: dict[tuple[int, int], deque[tuple[bytes, float]]] = defaultdict(deque)
+        """By sender and receiver: each frame, and when it arrives on the virtual clock."""
+        self.times_s = [0.0] * size
         self.closed: set[tuple[int, int]] = set()
         self.awaited: list[set[int]] = [set() for _ in range(size)]
         self.ready = deque(range(size))
@@ -78,6 +79,7 @@ class _MemoryPort:
         self._turns, self._node = turns, node
         self.round = 0
         self._dead = False
+        self._delays_s: dict[int, float] = {}
 
     def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         turns, node, frame = self._turns, self._node, b"".join(pieces)
@@ -85,7 +87,8 @@ class _MemoryPort:
             raise _Stopped
         for neighbour in neighbours:
             if (node, neighbour) not in turns.closed:
-                turns.queues[node, neighbour].append(frame)
+                arrival_s = turns.times_s[node] + self._delays_s.pop(neighbour, 0.0)
+                turns.queues[node, neighbour].append((frame, arrival_s))
                 turns.satisfy(node, neighbour)
 
     def receive(self, neighbours: Collection[int]) -> Mapping[int, bytes]:
@@ -95,12 +98,19 @@ class _MemoryPort:
             turns.awaited[node] = awaited
             turns.pass_on()
             turns.sleep(node)
-        return {each: queues[each, node].popleft() for each in neighbours if queues[each, node]}
+        arrived = {each: queues[each, node].popleft() for each in neighbours if queues[each, node]}
+        own_s = turns.times_s[node] + turns.ledger.job.settings.timeout * (len(arrived) < len(neighbours))
+        turns.times_s[node] = max([own_s, *(arrival_s for _, arrival_s in arrived.values())])
+        return {each: frame for each, (frame, _) in arrived.items()}
 
     def suffer(self, mishap: Mishap) -> None:
-        """A lost frame would be sent again and a lag waited for, so those change nothing here."""
+        """A lost frame would be sent again and a lag waited for, so those change no result here."""
         if mishap.kind == "cut":
             self._turns.close(self._node, mishap.neighbour)
+        elif mishap.kind == "delay":
+            self._delays_s[mishap.neighbour] = mishap.seconds
+        elif mishap.kind == "slow":
+            self._turns.times_s[self._node] += mishap.seconds
         elif mishap.kind in ("crash", "freeze"):
             self._turns.ledger.gone.add(self._node)
             self._dead = True
@@ -149,6 +159,7 @@ def simulate(ledger: ProgramLedger) -> None:
         turns.over.wait()
     finally:
         turns.over.set()
+        ledger.virtual_s = max(turns.times_s)
         deadline = time.monotonic() + _LEAVING_S + len(threads) / 1000
         for node, thread in enumerate(threads):
             turns.wake(node)
