@@ -8,6 +8,7 @@ from orchestrator.inputs.networks.network import Network
 
 _SEPARATORS: Final = re.compile(r"\s*(?:<?->|--|[:@,;/#)\s]|(?<=\w)-(?=\w))\s*")
 _TEXT_MAX: Final = 200
+EVERY_LINK: Final = "*"
 
 
 def repairs(text: str, network: Network, ends: int, parameters: Sequence[str]) -> Iterator[str]:
@@ -36,6 +37,8 @@ def _nodes(text: str, network: Network, count: int) -> Iterator[tuple[list[str],
         return
     cuts = [(len(text), len(text)), *(each.span() for each in _SEPARATORS.finditer(text))]
     for end, rest in cuts:
+        if count == 2 and text[:end] == EVERY_LINK:
+            yield [EVERY_LINK], text[rest:]
         if text[:end] in network.numbers:
             for names, left in _nodes(text[rest:], network, count - 1):
                 yield [text[:end], *names], left

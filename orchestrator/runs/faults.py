@@ -19,7 +19,7 @@ from node_agent.faults import LIARS, Behaviour
 from node_agent.faults.timetable import Planned
 from orchestrator.inputs.networks.network import Network
 from orchestrator.runs.checked import Checked, complaint
-from orchestrator.runs.fault_repair import repairs
+from orchestrator.runs.fault_repair import EVERY_LINK, repairs
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.near_misses import meant
 from orchestrator.wording.phrases import listed, literal, printable, quoted, suggestion
@@ -29,6 +29,7 @@ LINK_KINDS: Final = ("cut", "flap", "delay", "reset", "drop")
 KINDS: Final = (*LIARS, *PROCESS_KINDS, *LINK_KINDS)
 
 _FORM: Final = "write KIND:NODE[@ROUND][:NAME=VALUE], as in stubborn:8@10."
+_ONLY_OF_LINKS: Final = f"* stands for every link, and only in {', '.join(LINK_KINDS)}."
 _TIMING: Final = ("probability", "duration")
 _OWN_PARAMETERS: Final = {
     "slow": ["seconds", *_TIMING],
@@ -38,7 +39,6 @@ _OWN_PARAMETERS: Final = {
     "reset": [*_TIMING],
     "drop": [*_TIMING],
 }
-_EVERY_LINK: Final = "*"
 _DELAY_MAX_S: Final = 86_400
 _SLOW_S: Final = 0.02
 _DROP_PROBABILITY: Final = 0.2
@@ -223,8 +223,8 @@ def _is_target(text: str, network: Network) -> bool:
 
 def _node(name: str, network: Network) -> int:
     if name not in network.numbers:
-        if name == _EVERY_LINK:
-            raise InputError(f"* stands for every link, and only for {', '.join(LINK_KINDS)}. Name a node.")
+        if name == EVERY_LINK:
+            raise InputError(f"{_ONLY_OF_LINKS} Name a node.")
         if name.rpartition("@")[0] in network.numbers:
             raise InputError("the round after @ must be a whole number, as in stubborn:8@10.")
         if _ends(name, network):
@@ -234,7 +234,9 @@ def _node(name: str, network: Network) -> int:
 
 
 def _link(text: str, network: Network) -> tuple[int, ...]:
-    if text.rpartition("@")[0] == _EVERY_LINK and not _ends(text, network):
+    if text == EVERY_LINK:
+        raise InputError(f"{_ONLY_OF_LINKS} Write a link as A,B.")
+    if text.rpartition("@")[0] == EVERY_LINK and not _ends(text, network):
         raise InputError("the round after @ must be a whole number, as in cut:*@10.")
     pairs = [ends for ends in _ends(text, network) if len(ends) == 2]
     links = [(a, b) for a, b in pairs if b in network.neighbours[a]]
@@ -265,7 +267,7 @@ def _place(number: int, fault: Fault, network: Network, timeout_s: float) -> Pla
         planned = replace(planned, **_own_fields(fault, timeout_s))
     else:
         planned = replace(planned, behaviour=_behaviour(fault, network))
-    if kind in LINK_KINDS and fault.node == _EVERY_LINK:
+    if kind in LINK_KINDS and fault.node == EVERY_LINK:
         return Placed(fault, tuple(range(network.size)), (planned,), on_every_link=True)
     if not names_link(fault.kind):
         return Placed(fault, (_node(fault.node, network),), (planned,))
