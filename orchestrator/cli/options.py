@@ -9,18 +9,9 @@ import typer
 
 from node_agent.core.rules import AveragingOptions
 from node_agent.terms import option_name
-from orchestrator.runs.settings import READING_VALUES, Settings
+from orchestrator.runs.settings import READING_GRAPH, READING_VALUES, Settings
 
-GRAPH: Final = (
-    "radius",
-    "graph_format",
-    "graph_header",
-    "graph_columns",
-    "graph_part",
-    "largest_component",
-    "encoding",
-    "seed",
-)
+GRAPH: Final = (*READING_GRAPH, "encoding", "seed")
 VALUES: Final = (*READING_VALUES, "missing", "cycles", "width")
 AVERAGING: Final = tuple(AveragingOptions.model_fields)
 # The parser has no type for these, so Settings gets their text.

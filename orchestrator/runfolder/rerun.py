@@ -10,20 +10,12 @@ from orchestrator.runfolder.reading import SavedRun
 from orchestrator.runs.faults import KINDS
 from orchestrator.runs.job import Job, prepare
 from orchestrator.runs.samples import Tracing
-from orchestrator.runs.settings import READING_VALUES, Settings
+from orchestrator.runs.settings import READING_GRAPH, READING_VALUES, Settings
 from orchestrator.runs.starts import Starts
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import printable, quoted
 from protocol.control import PACKAGE_VERSION
 
-_READING_GRAPH: Final = (
-    "radius",
-    "graph_format",
-    "graph_header",
-    "graph_columns",
-    "graph_part",
-    "largest_component",
-)
 _SHAPING_VALUES: Final = ("cycles", "width")
 
 
@@ -63,7 +55,7 @@ def prepare_again(
 
 
 def _settings(saved: SavedRun, options: Mapping[str, Any], new_values: bool) -> Settings:
-    for name in _READING_GRAPH + (() if new_values else (*READING_VALUES, "encoding")):
+    for name in READING_GRAPH + (() if new_values else (*READING_VALUES, "encoding")):
         if options.get(name) is not None:
             raise InputError(
                 f"{option_name(name)} is for reading a file, but {printable(saved.path)} holds its inputs"

@@ -17,6 +17,14 @@ from orchestrator.runs.faults import Fault
 from orchestrator.wording.near_misses import meant
 from orchestrator.wording.phrases import literal, quoted
 
+READING_GRAPH: Final = (
+    "radius",
+    "graph_format",
+    "graph_header",
+    "graph_columns",
+    "graph_part",
+    "largest_component",
+)
 READING_VALUES: Final = (
     *(
         "columns",
