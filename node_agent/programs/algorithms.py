@@ -49,12 +49,16 @@ def push_sum(node: BlockingNode, value: Any, rounds: int) -> Any:
     """The mean, also on a directed network. Of Kempe, Dobra and Gehrke.
 
     A node splits its sum and its weight evenly among itself and those that hear it. Their ratio converges.
+    It takes back the share of a link that was down.
     """
     total, weight = value, 1.0
     for _ in range(rounds):
-        shares = len(node.out_neighbours) + 1
+        shares = len(node.out_neighbours) + len(node.down) + 1
         total, weight = total / shares, weight / shares
-        for more_total, more_weight in node.exchange((total, weight)).values():
+        heard = node.exchange((total, weight))
+        kept = shares - len(node.out_neighbours)
+        total, weight = total * kept, weight * kept
+        for more_total, more_weight in heard.values():
             total, weight = total + more_total, weight + more_weight
     return total / weight
 
@@ -63,13 +67,14 @@ def track(node: BlockingNode, readings: Iterable[Any], momentum: float = 0.5) ->
     """For each reading, one round, and an estimate of the mean of all nodes' latest readings.
 
     Dynamic consensus with momentum: the estimate is the reading plus all that has flowed in over the links.
-    Flows cancel in pairs, so the estimates add up to the readings, also after a neighbour is lost.
+    Flows cancel in pairs, so the estimates add up to the readings, also after a neighbour is lost. A link
+    that is down keeps what it has carried.
     """
-    flows: dict[str, Any] = dict.fromkeys(node.neighbours, 0.0)
-    totals = dict(flows)
+    flows: dict[str, Any] = {}
+    totals: dict[str, Any] = {}
     for reading in readings:
-        x = reading + sum(totals.values())
+        x = reading + sum(totals.values(), 0.0)
         heard, weights = node.exchange(x), node.weights
-        flows = {j: momentum * flows[j] + weights[j] * (xj - x) for j, xj in heard.items()}
-        totals = {j: totals[j] + flow for j, flow in flows.items()}
+        flows = {j: momentum * flows.get(j, 0.0) + weights[j] * (xj - x) for j, xj in heard.items()}
+        totals = {j: totals.get(j, 0.0) + flows.get(j, 0.0) for j in (*flows, *node.down)}
         yield reading + sum(totals.values())

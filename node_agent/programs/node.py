@@ -53,18 +53,23 @@ class NodeView:
 
     @property
     def neighbours(self) -> tuple[str, ...]:
-        """Those that are live now."""
-        return tuple(self.nodes[each] for each in self._rounds.links)
+        """Those that are live now: the last call's values crossed their links."""
+        return tuple(self.nodes[each] for each in self._rounds.live)
+
+    @property
+    def down(self) -> tuple[str, ...]:
+        """The neighbours whose links were down in the last call, and may come back."""
+        return tuple(self.nodes[each] for each in self._rounds.links if each in self._rounds.down)
 
     @property
     def in_neighbours(self) -> tuple[str, ...]:
         """The live neighbours that this node hears. Unless the network is directed, all."""
-        return tuple(self.nodes[each] for each in self._directed(0))
+        return tuple(self.nodes[each] for each in self._directed(0) if each not in self._rounds.down)
 
     @property
     def out_neighbours(self) -> tuple[str, ...]:
         """The live neighbours that hear this node."""
-        return tuple(self.nodes[each] for each in self._directed(1))
+        return tuple(self.nodes[each] for each in self._directed(1) if each not in self._rounds.down)
 
     def _directed(self, side: int) -> tuple[int, ...]:
         arcs, links = self._seat.arcs, self._rounds.links
@@ -74,7 +79,7 @@ class NodeView:
     def weights(self) -> dict[str, float]:
         """The weight of the link to each live neighbour."""
         weights = self._weights("weights")
-        return {self.nodes[each]: weights.get(each, 0.0) for each in self._rounds.links}
+        return {self.nodes[each]: weights.get(each, 0.0) for each in self._rounds.live}
 
     @property
     def self_weight(self) -> float:
@@ -152,8 +157,8 @@ class BlockingNode(NodeView):
     def _mix_number(self, x: float, weights: dict[int, float]) -> float:
         """The same letter and the same sums as for any value. numpy would cost more than the round."""
         rounds, mixed = self._rounds, x
-        letters = rounds.converse(CALLS, [(rounds.links, Letter(MIX, _NUMBER_OUTLINE, [[_NUMBER.pack(x)]]))])
-        for neighbour in rounds.links:
+        letters = rounds.trade(CALLS, [(rounds.links, Letter(MIX, _NUMBER_OUTLINE, [[_NUMBER.pack(x)]]))])
+        for neighbour in rounds.live:
             subject, outline, chunks = letters[neighbour]
             plain = subject == MIX and outline == _NUMBER_OUTLINE and len(chunks) == 1 and len(chunks[0]) == 8
             mixed += (_NUMBER.unpack(chunks[0])[0] - x) * weights.get(neighbour, 0.0) if plain else math.nan
