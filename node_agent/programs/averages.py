@@ -59,7 +59,10 @@ def as_core_value(flat: Flat) -> Value:
 def require_numbers(flat: Flat) -> None:
     if not flat.outline.size:
         raise ValueError("A value needs at least one number to be averaged.")
-    flat.require_finite()
+    if flat.outline.size > SMALL_NUMBERS_MAX:
+        flat.peaks()
+    else:
+        flat.require_finite()
 
 
 def checked_weight(weight: object) -> float:

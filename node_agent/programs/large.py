@@ -22,7 +22,7 @@ from node_agent.programs.rounds import CALLS, Rounds
 from node_agent.programs.seat import Seat
 from node_agent.programs.spanning import find_parent
 from node_agent.programs.summation import Summation
-from node_agent.programs.values import Flat, as_vector, build
+from node_agent.programs.values import Flat, as_vector
 from node_agent.standalone.result import CycleResult
 
 SMALL_NUMBERS_MAX: Final = 2**14
@@ -32,6 +32,15 @@ PROJECTIONS: Final = 4
 _ALLOWANCE: Final = 4
 _DIGEST: Final = b"digest"
 _FOR_CHECKS: Final = {"method": "metropolis", "tolerance": 1e-10, "range": None}
+# With no tolerance to meet, gossip ends after one flood, and the bounds are the least and the most of the
+# values. That takes a diameter, where the way up and down a tree takes up to two.
+_FOR_VOTES: Final = _FOR_CHECKS | {
+    "algorithm": "gossip",
+    "statistic": "mean",
+    "tolerance": math.inf,
+    "accelerate": False,
+}
+_NONE_AGAINST: Final = (0.0, 0.0)
 
 Agree = Callable[..., CycleResult]
 """One cycle of the core on a Contribution, under the run's rules with the changes given by name."""
@@ -50,26 +59,25 @@ class LargeAverages:
             self._place = self._place or find_parent(rounds, seat.place.node, len(seat.names))
             summation = Summation(seat, rounds, flat, weight)
             with np.errstate(all="ignore"):
-                segments = summation.mean(*self._place)
-                mean = build(flat.outline, segments)
+                mean = summation.mean(*self._place)
                 sound = (
                     summation.whole
                     if seat.rules.detect == "off"
                     else self._check(flat, weight, mean, summation)
                 )
             vote = self._vote(against=not sound)
-            if sound and vote.value == 0:
+            if sound and vote.bounds == _NONE_AGAINST:
                 return _result(seat.names, vote, flat.alike(mean), summation)
             self._place = mean = None
         return None
 
     def _vote(self, against: bool) -> CycleResult:
         """Each node's part is fixed before it begins, so a node that must redo it decides as the rest did."""
-        return self._agree(Contribution(float(against)), statistic="max", **_FOR_CHECKS)
+        return self._agree(Contribution(float(against)), **_FOR_VOTES)
 
     def _check(self, flat: Flat, weight: float, plain: Any, summation: Summation) -> bool:
         """Whether the neighbours hold the same mean, and all nodes' differences from it add up to nothing."""
-        rounds, mean = self._rounds, Flat(plain).segments
+        rounds, mean = self._rounds, Flat(plain).segments if summation.whole else []
         digest = hashlib.sha256(repr((summation.weight, summation.members, summation.radii)).encode())
         for segment in mean:
             digest.update(segment.data)
@@ -107,7 +115,7 @@ class LargeAverages:
                 found[:, piece] = result.value, *result.bounds
                 counts.add(result.nodes)
             # All pieces must be of the same nodes.
-            if not self._vote(against=len(counts) > 1).value:
+            if self._vote(against=len(counts) > 1).bounds in (_NONE_AGAINST, None):
                 break
         mean = None if result.mean is None else found[0]
         return dataclasses.replace(result, mean=mean, value=found[0], bounds=(found[1], found[2]))

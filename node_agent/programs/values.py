@@ -1,6 +1,7 @@
 """Numbers, arrays, tensors and nestings of them: taken apart for sending, and put together again."""
 
 import copy
+import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Final
@@ -25,7 +26,7 @@ from node_agent.programs.outline import (
     outline_of,
     padded,
 )
-from node_agent.programs.precision import are_finite, narrow, widen
+from node_agent.programs.precision import are_finite, narrow, peak, widen
 
 # numpy takes long to spell a dtype's name.
 _NAMES: Final = {dtype: dtype.name for dtype in STORAGE.values()}
@@ -46,6 +47,7 @@ class Flat:
         self._take(value, ())
         self.outline = outline_of(tuple(self._parts))
         self._segments: list[Numbers] | None = None
+        self._peaks: list[float] | None = None
 
     def _take(self, value: Any, path: Path) -> None:
         key = path[-1] if path else 0
@@ -107,6 +109,16 @@ class Flat:
         for segment, numbers in zip(self.outline.segments, self.segments, strict=True):
             if not are_finite(numbers, segment.dtype):
                 raise ValueError(not_finite(self.outline.leaf_paths[segment.leaf]))
+
+    def peaks(self) -> list[float]:
+        """Each segment's largest magnitude. It raises as `require_finite` does, and so saves that pass."""
+        if self._peaks is None:
+            segments = self.outline.segments
+            found = [peak(numbers, each.dtype) for each, numbers in zip(segments, self.segments, strict=True)]
+            if not all(map(math.isfinite, found)):
+                self.require_finite()
+            self._peaks = found
+        return self._peaks
 
     def rebuilt(self, segments: Iterable[Numbers]) -> Any:
         """A new value like this one, of these numbers, which are rounded to its dtypes."""

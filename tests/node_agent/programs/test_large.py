@@ -67,6 +67,28 @@ def test_many_chunks_on_a_deep_tree_give_the_same_bits_on_both_engines():
     assert np.array_equal(real.mean["w"], simulated.mean["w"]) and real.rounds == simulated.rounds
 
 
+@pytest.mark.parametrize("algorithm", ["gossip", "tree"])
+@pytest.mark.parametrize(("graph", "diameter"), [("ring:4", 2), ("complete:4", 1), ("path:5", 4)])
+def test_a_later_call_takes_two_rounds_and_one_flood(graph, diameter, algorithm):
+    def program(node):
+        return [averaging(node).rounds for _ in range(2)][-1]
+
+    assert set(results(graph, program, algorithm=algorithm, detect="off").returns.values()) == {2 + diameter}
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("key", ["half", "w"])
+def test_a_number_that_is_not_finite_is_refused_before_anything_is_sent(key, bad):
+    def program(node):
+        value = value_of(node.name)
+        value[key][-1] = bad
+        with pytest.raises(ValueError, match=f"'{key}'. holds NaN or infinity"):
+            node.average(value)
+        return node.round
+
+    assert set(results("path:2", program).returns.values()) == {0}
+
+
 def test_weights_and_relays():
     def program(node):
         return node.average(None if node.name == "0" else value_of(node.name), weight=int(node.name))
