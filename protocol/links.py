@@ -32,6 +32,7 @@ class Links:
     def __init__(self, keys: Keys, degree: int, frame_bytes_max: int) -> None:
         self._keys = keys
         self._refused: Counter[str] = Counter()
+        self.bytes_sent = self.bytes_received = 0
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         # A link to a name has a pair of sockets that watch it, and a redial briefly has the old ones too.
         self._context.set(zmq.MAX_SOCKETS, 6 * degree + 16)
@@ -97,8 +98,10 @@ class Links:
                 _send(senders[neighbour], frame, _NOBLOCK, copy)
             except zmq.Again:
                 # Unless asked, a socket learns only once a millisecond that its queue has emptied.
-                if int(senders[neighbour].get(zmq.EVENTS)) & zmq.POLLOUT:
-                    _send(senders[neighbour], frame, _NOBLOCK, copy)
+                if not int(senders[neighbour].get(zmq.EVENTS)) & zmq.POLLOUT:
+                    continue
+                _send(senders[neighbour], frame, _NOBLOCK, copy)
+            self.bytes_sent += len(frame)
 
     def listen(self, on_frame: Callable[[int, bytes], None], wanted: Callable[[], int] = lambda: 1) -> None:
         """Call `on_frame(neighbour, frame)` for each frame from now on.
@@ -135,6 +138,7 @@ class Links:
     def _deliver(self) -> None:
         held, self._held = self._held, []
         for user, frame in held:
+            self.bytes_received += len(frame)
             if self._on_frame:
                 # The sender is whoever holds the key. No field of a frame says who sent it.
                 self._on_frame(self._users[user], frame)

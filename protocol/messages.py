@@ -3,6 +3,8 @@
 from typing import Any, Final, NamedTuple
 
 WIRE_VERSION: Final = 2
+NO_STEP: Final = -1
+STEP_MAX: Final = 2**63 - 1
 
 from_fields: Final[Any] = tuple.__new__
 """Makes a message from its type and all its fields. Unlike its constructor, this runs no interpreted code."""
@@ -82,6 +84,18 @@ class Resend(NamedTuple):
     round: int
 
 
+class Receipt(NamedTuple):
+    """Which nodes an agent knows to hold the same answer as it does."""
+
+    answer: bytes
+    """A digest."""
+    level: int
+    """The holders within this many links are known."""
+    holders: bytes
+    cycle: int
+    """The highest number that any of them gives the cycle."""
+
+
 class Hello(NamedTuple):
     """Between agents that have no orchestrator: the sender's whole standing, repeated as its heartbeat.
 
@@ -113,6 +127,20 @@ class Hello(NamedTuple):
     """Empty while it stays. Else why it leaves: "done", or "shape" for a clash of shapes."""
     statistic: str = "mean"
     """That of its era."""
+    first: int = NO_STEP
+    """The step of its era's first cycle."""
+    stride: int = 0
+    """Each further cycle of the era is for a step that is higher by this."""
+    wanted: int = NO_STEP
+    """The step that it is in, or else the lowest that it knows to be asked for."""
+    willing: bool = False
+    """It has begun that cycle, or would do so now."""
+    closed: int = NO_STEP
+    """It averages no step up to this one any more."""
+    refused: int = NO_STEP
+    """Nor this one, which the receiver has asked for."""
+    receipt: Receipt | None = None
+    """For its last answer."""
 
 
 class Marker(NamedTuple):

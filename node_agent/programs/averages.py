@@ -19,6 +19,7 @@ from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat, as_vector, build, from_vector
 from node_agent.runtime.outcome import as_mean
 from node_agent.standalone.result import CycleResult
+from protocol.messages import NO_STEP, STEP_MAX
 
 # The value in one piece, and the answer.
 _COPIES: Final = 2
@@ -71,6 +72,18 @@ def checked_weight(weight: object) -> float:
     return float(weight)
 
 
+def checked_step(step: object) -> int:
+    if isinstance(step, bool) or not isinstance(step, numbers.Integral):
+        raise TypeError(f"A step is a whole number, not {step!r:.60}.")
+    if not 0 <= int(step) <= STEP_MAX:
+        raise ValueError(f"A step is a whole number from 0 to {STEP_MAX}.")
+    return int(step)
+
+
+def falling_step(step: int, last: int) -> ValueError:
+    return ValueError(f"Step {step} comes after step {last}. Give each call a higher step than the last.")
+
+
 def unless_weightless(result: CycleResult, weightless: bool) -> CycleResult:
     """`weightless` says that this node gave a value with the weight 0."""
     if weightless and result.status == "no-value":
@@ -100,9 +113,14 @@ class Averages:
     def __init__(self, seat: Seat, rounds: Rounds, calls: Calls, cores: Cores) -> None:
         self._rounds, self._calls, self._cores, self._range = rounds, calls, cores, seat.rules.range
         self._large = LargeAverages(seat, rounds, cores.agree)
+        self._cycle, self._step = 0, NO_STEP
 
-    def of(self, call: bytes, value: Any, weight: float, statistic: str) -> CycleResult:
-        """`call` says all that the nodes must agree on."""
+    def of(self, method: str, value: Any, weight: float, statistic: str, step: int | None) -> CycleResult:
+        if step is not None and (step := checked_step(step)) <= self._step:
+            raise falling_step(step, self._step)
+        # All that the nodes must agree on.
+        terms = ",".join([statistic] * (method == "aggregate") + [f"step={step}"] * (step is not None))
+        call = (f"{method}({terms})" if terms else method).encode()
         weightless = checked_weight(weight) == 0 and value is not None
         began = self._rounds.round
         flat = self._open(call, None if value is None else flatten(value))
@@ -115,7 +133,8 @@ class Averages:
             # Only the core holds neighbours to a range.
             streamed = self._large.streamed(flat, weight) if statistic == "mean" and not self._range else None
             result = streamed or in_form_of(flat, self._large.in_pieces(flat, weight, statistic))
-        vars(result)["rounds"] = self._rounds.round - began
+        self._cycle, self._step = self._cycle + 1, self._step if step is None else step
+        vars(result).update(rounds=self._rounds.round - began, cycle=self._cycle, step=step)
         return unless_weightless(result, weightless)
 
     def _open(self, call: bytes, flat: Flat | None) -> Flat:

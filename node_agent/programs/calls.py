@@ -19,7 +19,7 @@ from protocol.errors import ProtocolError
 EXCHANGE: Final = b"exchange"
 EXCHANGE_EACH: Final = b"exchange_each"
 MIX: Final = b"mix"
-_CALL: Final = re.compile(rb"exchange|exchange_each|mix|(average|aggregate)(\([-+.:=\w]{1,60}\))?")
+_CALL: Final = re.compile(rb"exchange|exchange_each|mix|(average|aggregate)(\([-+.,:=\w]{1,80}\))?")
 
 # Reading the limits of memory takes longer than a round with a small value.
 _CHECKED_BYTES_LEAST: Final = 2**26

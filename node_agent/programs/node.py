@@ -2,11 +2,10 @@
 
 import asyncio
 import math
-import operator
 import struct
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Final, TypeVar
 
 import numpy as np
@@ -181,14 +180,12 @@ class BlockingNode(NodeView):
         Nodes that give a `step` must give the same.
         """
         self._weights("average")
-        call = "average" if step is None else f"average(step={operator.index(step)})"
-        return self._averages.of(call.encode(), value, weight, "mean")
+        return self._averages.of("average", value, weight, "mean", step)
 
-    def aggregate(self, value: Any, statistic: str) -> CycleResult:
+    def aggregate(self, value: Any, statistic: str, *, step: int | None = None) -> CycleResult:
         """`average` for any statistic: "sum", "min", "max", "median" or "trimmed-mean:F", of each number."""
         self._weights("aggregate")
-        statistic = spelt_statistic(str(statistic))
-        return self._averages.of(f"aggregate({statistic})".encode(), value, 1, statistic)
+        return self._averages.of("aggregate", value, 1, spelt_statistic(str(statistic)), step)
 
     def _outgoing(self, value: Any, real: bool = False) -> Flat:
         flat = Flat(value, real)
@@ -226,10 +223,10 @@ class AsyncNode(NodeView):
         return await self._call(self._node.mix, value, rule)
 
     async def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
-        return await self._call(self._node.average, value, weight, step)
+        return await self._call(partial(self._node.average, weight=weight, step=step), value)
 
-    async def aggregate(self, value: Any, statistic: str) -> CycleResult:
-        return await self._call(self._node.aggregate, value, statistic)
+    async def aggregate(self, value: Any, statistic: str, *, step: int | None = None) -> CycleResult:
+        return await self._call(partial(self._node.aggregate, step=step), value, statistic)
 
     def finish(self) -> None:
         """Wait for the calls that are under way."""

@@ -1,52 +1,45 @@
-"""One node with no orchestrator: it waits for its neighbours, does a cycle per value, and changes eras.
-
-A node opens an era only between cycles, so no node can have finished the cycle that it has not begun. The
-others follow, and bring the value that they had offered; one that is a cycle behind finishes that first,
-with the help of the era that its neighbours have left. So the n-th values of all nodes stay together.
-"""
+"""One node with no orchestrator: it does a cycle for each call, and relays the steps that have none."""
 
 import asyncio
 import contextlib
+import dataclasses
 import logging
-import math
+import threading
+import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, InvalidStateError
-from typing import Final, NamedTuple
+from typing import Final
 
-from node_agent.core.events import Answer
+from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
-from node_agent.core.passes import Contribution
-from node_agent.machine.capacity import frame_bytes_max
+from node_agent.programs.averages import falling_step
 from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.streams import STREAMS_ERA
 from node_agent.standalone.address import Address
+from node_agent.standalone.agreement import FINAL, Agreement
 from node_agent.standalone.config import Config
-from node_agent.standalone.era import Era, Form, Shape, era_after, is_guessed, rules_of
+from node_agent.standalone.era import Era
+from node_agent.standalone.eras import Eras
 from node_agent.standalone.errors import AgentError, ShapeError
+from node_agent.standalone.forms import Form, form_for
 from node_agent.standalone.neighbourhood import FRAME_BYTES_MAX, Neighbourhood
-from node_agent.standalone.result import CycleResult, cycle_result
+from node_agent.standalone.requests import Request
+from node_agent.standalone.result import CycleResult, cycle_result, skipped
+from node_agent.standalone.snapshot import Tally
+from node_agent.standalone.start import Start
+from node_agent.standalone.steps import Steps, has_passed
 from node_agent.standalone.streams import AgentStreams
-from protocol.codec import encode
-from protocol.messages import Hello, Malformed, Message, Ping, Pong, Round
-from protocol.packing import pack_nodes, unpack_nodes
+from protocol.messages import NO_STEP, Hello, Malformed, Message
+from protocol.packing import pack_nodes
 
 REQUESTS_MAX: Final = 1024
-# A node that joins a running network gives its other neighbours this long to answer.
-_JOIN_S: Final = 0.5
 _GOODBYE_S: Final = 2.0
+# Long enough for a neighbour to time a dead node out, and call for the cycle to be redone.
+_AGREEMENT_TIMEOUTS: Final = 3
+_OTHER_RULES: Final = "have different rules or nodes in their configs. Use the files of one deployment"
+_MIXED_STEPS: Final = "called for one cycle with a step and without. Give a step at all nodes, or at none"
 
 _log: Final = logging.getLogger("schatten.agent")
-
-
-class Request(NamedTuple):
-    value: Contribution
-    shape: Shape | None
-    """None for a relay, which takes on the others'."""
-    statistic: str
-    restore: Callable[[CycleResult, Shape], CycleResult]
-    """Gives the answer the form that the caller's value had. May raise ValueError for the caller."""
-    result: Future[CycleResult]
 
 
 class Agent:
@@ -55,62 +48,67 @@ class Agent:
     def __init__(
         self, config: Config, listen: Address, wait_s: float, conduct: Callable[[Node], Conduct] = Conduct
     ) -> None:
-        self._config, self._wait_s, self._conduct = config, wait_s, conduct
         self._loop = asyncio.get_running_loop()
         self._node = config.numbers[config.name]
         self._requests: deque[Request] = deque()
-        self._era: Era | None = None
-        self._fruitful: Era | None = None
-        """The last era with an answer. Neighbours may still need it, so it runs until a later one has one."""
-        self._early: dict[int, tuple[int, Round]] = {}
-        """First rounds of eras that this node has not entered yet."""
-        self._ready = self._running = self._scheduled = False
+        self._own: Request | None = None
+        """The call that the cycle under way is for."""
+        self._steps = Steps()
+        self._held: CycleResult | None = None
+        """An answer that is not agreed yet."""
+        self._agreement: Agreement | None = None
+        self._held_s = 0.0
+        self._cycle = self._rounds = 0
+        self._ready = self._running = self._scheduled = self._willing = self._outnumbered = False
+        self._told: object = None
         self._failure: AgentError | None = None
         self._parting = ""
         self._heard_out = asyncio.Event()
-        self._rounds = 0
-        self._waited_s = 0.0
-        self._started_at = self._loop.time()
-        self._nudge_at = float("inf")
-        self._awaited: set[int] = set()
-        self._warned: set[tuple[int, int]] = set()
+        self._warned: dict[int, int] = {}
+        self.summoned = threading.Event()
+        """A neighbour has begun a cycle for which this node has had no call."""
+        self.tally = Tally()
         self.neighbourhood = Neighbourhood(config, listen, self)
+        self.eras = Eras(self.neighbourhood, conduct, self._on_round, self._clash)
+        self._start = Start(self.neighbourhood, wait_s, self.fail)
         self.streams = AgentStreams(config.name, self.neighbourhood, config.timeout, wait_s, self.fail)
         self.neighbourhood.open()
 
+    @property
+    def _config(self) -> Config:
+        return self.neighbourhood.config
+
     def submit(self, request: Request) -> None:
         """Do one cycle with this value, after those that came before."""
-        frame_bytes = self._frame_bytes(Form(request.shape or (), request.statistic))
+        frame_bytes = Form(request.shape or (), request.statistic).frame_bytes(self._config)
         if self._failure:
-            _settle(request.result, self._failure)
+            request.settle(self._failure)
         elif frame_bytes > FRAME_BYTES_MAX:
             size = f"{frame_bytes // 2**20} MiB, and the limit is {FRAME_BYTES_MAX // 2**20} MiB"
-            _settle(request.result, ValueError(f"A message could take {size}. Average the array in pieces."))
+            request.settle(ValueError(f"A message could take {size}. Average the array in pieces."))
         elif len(self._requests) >= REQUESTS_MAX:
-            _settle(request.result, ValueError(f"{REQUESTS_MAX} values wait already. Await their results."))
+            request.settle(ValueError(f"{REQUESTS_MAX} values wait already. Await their results."))
+        elif NO_STEP != request.step <= self._steps.called:
+            request.settle(falling_step(request.step, self._steps.called))
         else:
+            if request.step != NO_STEP:
+                self._steps.call(request.step)
             self._requests.append(request)
             self.neighbourhood.allow_for(frame_bytes)
-            if not self._ready:
-                self._ready = True
-                self.neighbourhood.announce()
             self._schedule()
-
-    def _frame_bytes(self, form: Form) -> int:
-        degree_max = max((len(each.links) for each in self._config.neighbours), default=0)
-        return frame_bytes_max(rules_of(self._config, form), max(degree_max, len(self._config.neighbours)))
 
     def fail(self, error: AgentError, parting: str = "done") -> None:
         """Leave the network, and give `error` to every call from now on."""
         if self._failure:
             return
         self._failure, self._parting = error, parting
-        for era in self._eras():
+        for era in self.eras.running():
             era.lockstep.stop()
         self.streams.end(error)
         self.neighbourhood.announce()
+        self.summoned.set()
         while self._requests:
-            _settle(self._requests.popleft().result, error)
+            self._requests.popleft().settle(error)
 
     async def close(self) -> None:
         """Say goodbye, so that no neighbour needs a timeout. Links keep order, so the rounds are out too."""
@@ -124,7 +122,7 @@ class Agent:
     # What the neighbourhood asks and tells
 
     def standing(self, neighbour: int) -> tuple[int, Hello]:
-        era, fruitful = self._era, self._fruitful
+        era, fruitful, steps = self.eras.current, self.eras.fruitful, self._steps
         return era.number if era else 0, Hello(
             deployment=self._config.fingerprint,
             life=0,
@@ -139,106 +137,72 @@ class Agent:
             liars=b"",
             parting=self._parting,
             statistic=era.form.statistic if era else "",
+            first=era.terms.first if era else NO_STEP,
+            stride=era.terms.stride if era else 0,
+            wanted=steps.wanted,
+            willing=self._willing,
+            closed=steps.closed,
+            refused=steps.refused(neighbour),
+            receipt=self._agreement.receipt if self._agreement else None,
         )
 
     def on_hello(self, neighbour: int, hello: Hello) -> None:
-        neighbourhood = self.neighbourhood
+        neighbourhood, era = self.neighbourhood, self.eras.current
         if not neighbourhood.agrees(hello):
-            self._clash(
-                neighbour,
-                hello,
-                AgentError,
-                "have different rules or nodes in their configs. Use the files of one deployment",
-            )
+            self._clash(neighbour, hello, _OTHER_RULES, AgentError)
         elif hello.parting == "shape" and self._requests and neighbour not in neighbourhood.liars:
-            self._check_form(neighbour, hello, self._form_for(self._requests[0], hello))
-        elif hello.parting and hello.running and self._era is None:
+            request = self._requests[0]
+            if hello.willing and (hello.wanted == NO_STEP) != (request.step == NO_STEP):
+                self._clash(neighbour, hello, _MIXED_STEPS)
+            elif cause := form_for(self._config, request, hello, self.eras.form).clash(Form.of(hello)):
+                self._clash(neighbour, hello, cause)
+        elif hello.parting and hello.running and era is None:
             # The end of an earlier run. The neighbour is still to be started for this one.
             neighbourhood.contacts[neighbour].parted = False
-        elif hello.running and not self._running and not hello.parting:
+        elif hello.running and not hello.parting:
             self._running = True
-            neighbourhood.announce()
+        if self._agreement and era and neighbour in era.confirmed and neighbour not in neighbourhood.liars:
+            self._agreement.hear(neighbour, hello.receipt)
         if not hello.parting:
-            self._compare_eras(neighbour, hello)
+            self.eras.compare(neighbour, hello)
         self._schedule()
 
     def on_message(self, neighbour: int, era: int, message: Message | Malformed) -> None:
         if era == STREAMS_ERA and not isinstance(message, Malformed):
             self.streams.on_message(neighbour, message)
-            return
-        for each in self._eras():
-            if each.number == era:
-                each.take(neighbour, message)
-                return
-        # A neighbour announces an era before it sends anything in it.
-        if era != self.neighbourhood.contacts[neighbour].era or (self._era and era < self._era.number):
-            self.neighbourhood.links.refuse("era")
-        elif isinstance(message, Round):
-            self._early[neighbour] = era, message
-        elif isinstance(message, Ping):
-            self.neighbourhood.links.send([neighbour], encode(Pong(message.round, 0), era))
+        else:
+            self.eras.take(neighbour, era, message)
 
     def on_parcel(self, neighbour: int, frame: bytes) -> None:
         self.streams.on_frame(neighbour, frame)
 
     def on_lost(self, neighbour: int) -> None:
         self.streams.lose(neighbour)
-        self._early.pop(neighbour, None)
-        for era in self._eras():
-            era.lose(neighbour)
+        self.eras.lose(neighbour)
         if not self.neighbourhood.up:
             self._heard_out.set()
         self._schedule()
 
-    def _eras(self) -> list[Era]:
-        return [each for each in dict.fromkeys((self._era, self._fruitful)) if each]
+    def on_tick(self, seconds: float) -> None:
+        # Ticks are counted, not time, so that a pause of this machine is not held against the neighbours.
+        if self._willing and self.eras.fruitful is None:
+            self._start.wait(seconds, self.eras.current)
+        self._steps.wait(seconds / self._config.timeout)
+        self._held_s += seconds
+        self.eras.on_tick()
+        self._schedule()
 
-    def _compare_eras(self, neighbour: int, hello: Hello) -> None:
-        era = self._era
-        if (
-            era is None
-            or era.number != self.neighbourhood.contacts[neighbour].era
-            or neighbour not in era.links
-        ):
-            return
-        if not hello.linked or not self._check_form(neighbour, hello, era.form):
-            era.give_up(neighbour)
-        elif neighbour not in era.confirmed:
-            era.confirmed.add(neighbour)
-            if (early := self._early.pop(neighbour, None)) and early[0] == era.number:
-                era.take(neighbour, early[1])
-
-    def _check_form(self, neighbour: int, hello: Hello, form: Form) -> bool:
-        theirs = Form(unpack_nodes(hello.shape), hello.statistic)
-        if theirs.shape != form.shape:
-            cause = f"brought {_shown(form.shape)} and {_shown(theirs.shape)} to one cycle"
-            self._clash(neighbour, hello, ShapeError, f"{cause}. Give all nodes the same shape")
-        elif theirs != form:
-            cause = f"asked for the {form.statistic!r} and the {theirs.statistic[:40]!r} in one cycle"
-            self._clash(neighbour, hello, ShapeError, f"{cause}. Let all nodes ask for the same statistic")
-        return theirs == form
-
-    def _form_for(self, request: Request, leader: Hello | None) -> Form:
-        """A relay takes the shape from the neighbour that it follows, or else keeps its last."""
-        if request.shape is not None:
-            return Form(request.shape, request.statistic)
-        if leader:
-            form = Form(unpack_nodes(leader.shape), request.statistic)
-            if 0 < math.prod(form.shape) < FRAME_BYTES_MAX and self._frame_bytes(form) <= FRAME_BYTES_MAX:
-                return form
-        return Form(self._era.form.shape if self._era else (), request.statistic)
-
-    def _clash(self, neighbour: int, hello: Hello, kind: type[AgentError], cause: str) -> None:
+    def _clash(self, neighbour: int, hello: Hello, cause: str, kind: type[AgentError] = ShapeError) -> None:
         names = self._config.name, self._config.nodes[neighbour]
         message = f"{names[0]!r} and its neighbour {names[1]!r} {cause}."
-        if self._fruitful is None or (hello.fruitful and kind is ShapeError):
+        if self.eras.fruitful is None or (hello.fruitful and kind is ShapeError):
             self.fail(kind(message), "shape" if kind is ShapeError else "done")
-        elif (neighbour, hello.life) not in self._warned:
+        elif self._warned.get(neighbour) != hello.life:
             # A newcomer's mistake must not bring down a network that works.
-            self._warned = {each for each in self._warned if each[0] != neighbour} | {(neighbour, hello.life)}
+            self._warned[neighbour] = hello.life
             _log.warning("%s Going on without %r.", message, names[1])
 
-    # Cycles and eras
+    # Cycles
 
     def _schedule(self) -> None:
         # Never at once: the caller may be in the middle of a round.
@@ -252,131 +216,158 @@ class Agent:
             self._denounced()
         if self._failure:
             return
-        usable, contacts, era = self.neighbourhood.usable(), self.neighbourhood.contacts, self._era
-        for each in self._eras():
+        usable, up = self.neighbourhood.usable(), self.neighbourhood.up
+        for each in self.eras.running():
             for neighbour in each.links - usable:
                 each.give_up(neighbour)
-        if not self._requests or (era is None and not self._may_begin(usable)):
-            return
-        request, up = self._requests[0], self.neighbourhood.up
-        if era and era.in_cycle and not any(era.is_left_behind_by(contacts[n].era, up[n]) for n in era.links):
-            return
-        own = era.number if era else 0
-        top = max([own, *(contacts[neighbour].era for neighbour in usable)])
-        leaders = [up[each] for each in sorted(usable) if contacts[each].era == top > own]
-        form = self._form_for(request, leaders[0] if leaders else None)
-        # A relay's guess gives way to a value.
-        misguessed = is_guessed(top) and any(unpack_nodes(each.shape) != form.shape for each in leaders)
-        if era and top == own and not era.spent and era.form == form and era.links == usable:
-            era.offer(request.value)
-        elif (
-            top > own
-            and all(each.linked for each in leaders)
-            and not (misguessed and request.shape is not None)
-        ):
-            self._enter(top, usable, form, request)
-        else:
-            self._enter(era_after(top, guessed=request.shape is None), usable, form, request)
+        hellos = {neighbour: up[neighbour] for neighbour in usable}
+        self._agree(hellos)
+        fruitful, era = self.eras.fruitful, self.eras.current
+        self._steps.hear(hellos, trusting=self._outnumbered or not (fruitful and fruitful.links))
+        busy = self._held is not None or (era is not None and era.in_cycle and self._goes_on(era, hellos))
+        self._skip(busy)
+        if not busy:
+            self._begin(hellos)
+        self._hear_calls(hellos)
+        self._announce()
 
-    def _missing(self) -> set[int]:
-        """The neighbours that the first cycle waits for."""
-        neighbourhood = self.neighbourhood
-        return {
-            neighbour
-            for neighbour, contact in neighbourhood.contacts.items()
-            if not (
-                contact.parted or neighbourhood.barred(neighbour) or (contact.hello and contact.hello.ready)
-            )
-        }
+    def _announce(self) -> None:
+        steps, receipt = self._steps, self._agreement.receipt[:2] if self._agreement else None
+        refused = [steps.refused(each) for each in self.neighbourhood.contacts]
+        news = self._ready, self._running, self._willing, steps.wanted, steps.closed, refused, receipt
+        if news != self._told:
+            self._told = news
+            self.neighbourhood.announce()
 
-    def _may_begin(self, usable: set[int]) -> bool:
-        missing, neighbourhood = self._missing(), self.neighbourhood
-        if not missing:
-            return True
-        if self._running and usable:
-            return self._loop.time() > self._started_at + _JOIN_S
-        if self._waited_s < self._wait_s or missing & neighbourhood.up.keys():
+    def _goes_on(self, era: Era, hellos: dict[int, Hello]) -> bool:
+        """Whether the cycle under way can end. One that a linked neighbour has finished must end here too."""
+        contacts, step = self.neighbourhood.contacts, era.step
+        behind = {each: hellos[each] for each in era.links if not era.is_finished_at(hellos[each])}
+        if era.disputed or any(contacts[each].era > era.number for each in behind):
             return False
-        if failure := neighbourhood.do_without(missing, self._wait_s, bool(usable)):
-            self.fail(failure)
-        return bool(usable)
+        for hello in behind.values():
+            if has_passed(hello, step) or (hello.wanted < step and not self._steps.is_past(hello.wanted)):
+                self.eras.break_off()
+                return False
+        return True
 
-    def _enter(self, number: int, neighbours: set[int], form: Form, request: Request) -> None:
-        before, links = self._era, self.neighbourhood.links
-        self.neighbourhood.allow_for(self._frame_bytes(form))
-        era = Era(self._config, number, form, neighbours, links, self._conduct, self._on_round, before)
-        if before:
-            before.withdraw()
-            if before is self._fruitful:
-                self._nudge_at = self._loop.time() + self._config.timeout
-            else:
-                before.lockstep.stop()
-        self._era = era
-        self.neighbourhood.announce()
-        for neighbour, hello in self.neighbourhood.up.items():
-            self._compare_eras(neighbour, hello)
-        era.offer(request.value)
+    def _skip(self, busy: bool) -> None:
+        steps, requests = self._steps, self._requests
+        at = int(busy and self._own is not None)
+        while len(requests) > at and (step := requests[at].step) != NO_STEP:
+            if not (steps.is_past(step) or (busy and step == steps.wanted)):
+                break
+            steps.skip(step)
+            self.tally.cycles["skipped"] += 1
+            requests[at].settle(skipped(requests[at].statistic, step, time.time()))
+            del requests[at]
 
-    def _on_round(self, era: Era, answer: Answer | None) -> None:
+    def _begin(self, hellos: dict[int, Hello]) -> None:
+        steps, head = self._steps, self._requests[0] if self._requests else None
+        if plain := head is not None and head.step == NO_STEP:
+            steps.want(NO_STEP)
+        else:
+            steps.choose(head.step if head else NO_STEP)
+        step = steps.wanted
+        self._own = head if head and head.step == step else None
+        self._ready |= plain or step != NO_STEP or steps.called != NO_STEP
+        self._willing = plain or steps.is_due
+        if not self._willing or (self.eras.current is None and not self._start.may_begin(self._running)):
+            return
+        neighbours = {each for each, hello in hellos.items() if not has_passed(hello, step)}
+        # An era costs rounds, so none is opened for a step while a neighbour may yet ask for a lower one.
+        unanimous = all(hellos[each].willing and hellos[each].wanted == step for each in neighbours)
+        if plain or unanimous or self.eras.fits(step, neighbours):
+            stride = step - steps.latest if NO_STEP < steps.latest < step else 0
+            self.eras.begin(self._own, step, stride, neighbours)
+
+    def _hear_calls(self, hellos: dict[int, Hello]) -> None:
+        """Note the neighbours that wait for the same cycle as this node."""
+        era, fruitful = self.eras.current, self.eras.fruitful
+        calls = {
+            neighbour: hello
+            for neighbour, hello in hellos.items()
+            if hello.willing
+            and not self.eras.is_behind(neighbour, hello)
+            and not (self._held or (era and era.in_cycle and era.is_finished_at(hello)))
+        }
+        for neighbour, hello in calls.items():
+            if self._willing and (hello.wanted == NO_STEP) != (self._steps.wanted == NO_STEP):
+                self._clash(neighbour, hello, _MIXED_STEPS)
+        if self._failure or (not self._requests and fruitful and fruitful.links & calls.keys()):
+            self.summoned.set()
+        else:
+            self.summoned.clear()
+
+    def _on_round(self, era: Era, events: list[Event]) -> None:
         liars = self.neighbourhood.liars
         for accused, notice in era.node.liars.items():
             if liars.get(accused) is None:
                 liars[accused] = notice
         if self._node in liars:
             self._denounced()
-        if era is not self._era or self._failure:
+        self.tally.rounds += 1
+        self.tally.detections.update(each.check for each in events if isinstance(each, Detection))
+        if era is not self.eras.current or self._failure:
             return
-        self._rounds += 1
-        if answer is None:
-            return
-        if self._fruitful and self._fruitful is not era:
-            self._fruitful.lockstep.stop()
-        self._fruitful, self._running = era, True
-        request = self._requests.popleft()
-        result = cycle_result(self._config.nodes, era.node, answer, liars, self._rounds)
-        try:
-            _settle(request.result, request.restore(result, era.form.shape))
-        except ValueError as error:
-            _settle(request.result, error)
-        self._rounds = 0
+        self._rounds, self._held_s = self._rounds + 1, 0.0
+        for answer in events:
+            # An answer to a cycle that was redone replaces the first, unless that has been handed out.
+            if isinstance(answer, Answer) and (era.conclude(answer) or self._held):
+                self._hold(era, answer)
+
+    def _hold(self, era: Era, answer: Answer) -> None:
+        self.eras.bear_fruit()
+        self._running, self._willing = True, False
+        self._held = cycle_result(era.names, era.node, answer, self.neighbourhood.liars, self._rounds)
+        self._agreement = Agreement(self._node, era.number, answer, era.node.reach, self._cycle + 1)
+        for neighbour, hello in self.neighbourhood.up.items():
+            if neighbour in era.links:
+                self._agreement.hear(neighbour, hello.receipt)
         self._schedule()
+
+    def _agree(self, hellos: dict[int, Hello]) -> None:
+        era, agreement, held = self.eras.current, self._agreement, self._held
+        if not (era and agreement and held):
+            return
+        patient = self._held_s < _AGREEMENT_TIMEOUTS * self.neighbourhood.patience_s
+        agreement.advance([each for each in era.links if patient and self._may_agree(each, hellos[each])])
+        if agreement.is_over:
+            self._hand_out(held, agreement, era)
+
+    def _may_agree(self, neighbour: int, hello: Hello) -> bool:
+        """Not if it has handed an answer out, or has moved on."""
+        era = self.eras.current
+        assert era is not None
+        finished = (hello.fruitful, hello.answered) == (era.number, era.answered)
+        moved_on = self.neighbourhood.contacts[neighbour].era > era.number
+        return not (moved_on or (finished and hello.receipt and hello.receipt.level == FINAL))
+
+    def _hand_out(self, held: CycleResult, agreement: Agreement, era: Era) -> None:
+        step, request = self._steps.wanted, self._own
+        self._outnumbered = sum(each.reason == SILENT for each in held.excluded) >= held.nodes
+        result = dataclasses.replace(
+            held,
+            cycle=agreement.cycle,
+            step=None if step == NO_STEP else step,
+            time=time.time(),
+            may_differ=self._outnumbered or not agreement.is_agreed,
+        )
+        self._cycle, self._rounds, self._held, self._own = agreement.cycle, 0, None, None
+        if step != NO_STEP:
+            self._steps.finish(step, result, missed=request is None)
+        if request is None:
+            self.tally.relayed += 1
+            return
+        self._requests.popleft()
+        try:
+            restored = request.restore(result, era.form.shape)
+        except ValueError as error:
+            request.settle(error)
+        else:
+            self.tally.answer(result, restored)
+            request.settle(restored)
 
     def _denounced(self) -> None:
         remedy = "It stays out until all other nodes have been stopped"
         self.fail(AgentError(f"{self._config.name!r} was denounced as a liar. {remedy}."))
-
-    def on_tick(self, seconds: float) -> None:
-        # Ticks are counted, not time, so that a pause of this machine is not held against the neighbours.
-        if self._requests and self._fruitful is None:
-            self._waited_s += seconds
-            self._say_awaited()
-        if self._fruitful and self._fruitful is not self._era and self._loop.time() > self._nudge_at:
-            # A node that lost a link in the last round must redo that cycle, and its call may be stuck behind
-            # a neighbour that had begun the next one and waits for us.
-            self._nudge_at = float("inf")
-            self._fruitful.lockstep.wake(self._fruitful.node.round - 1)
-        self._schedule()
-
-    def _say_awaited(self) -> None:
-        era, contacts = self._era, self.neighbourhood.contacts
-        awaited = {each for each in era.links if contacts[each].era == 0} if era else self._missing()
-        if awaited and awaited != self._awaited:
-            whom = self.neighbourhood.describe(awaited)
-            why = (
-                "The nodes beyond are not all ready" if era else f"The limit to come up is {self._wait_s:g} s"
-            )
-            _log.warning("%r is waiting for %s. %s.", self._config.name, whom, why)
-        self._awaited = awaited
-
-
-def _shown(shape: Shape) -> str:
-    return f"an array of shape {shape}" if shape else "a single number"
-
-
-def _settle(future: Future[CycleResult], outcome: CycleResult | Exception) -> None:
-    # The caller may have cancelled. Its value has taken part all the same.
-    with contextlib.suppress(InvalidStateError):
-        if isinstance(outcome, Exception):
-            future.set_exception(outcome)
-        else:
-            future.set_result(outcome)

@@ -139,6 +139,13 @@ class Config(_Table):
         return {name: number for number, name in enumerate(self.nodes)}
 
     @property
+    def revision(self) -> int:
+        return 0
+
+    def name_of(self, node: int) -> str:
+        return self.nodes[node]
+
+    @property
     def keys(self) -> Keys:
         secret = curve_key(self.secret.curve)
         return Keys(zmq.curve_public(secret), secret, bytes.fromhex(self.secret.signing))

@@ -23,11 +23,12 @@ from node_agent.programs.seat import Seat
 from node_agent.programs.values import Flat
 from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.streams import STREAMS_ERA
-from node_agent.standalone.agent import Request
-from node_agent.standalone.era import Shape
 from node_agent.standalone.errors import AgentError
+from node_agent.standalone.requests import Request, Shape
 from node_agent.standalone.result import CycleResult
+from node_agent.standalone.snapshot import Snapshot
 from node_agent.standalone.thread import AgentThread
+from protocol.messages import NO_STEP
 
 _log: Final = logging.getLogger("schatten.agent")
 
@@ -69,37 +70,54 @@ class BlockingConnection(BlockingNode):
         return tuple(each for each in super().neighbours if each not in away)
 
     def average(  # type: ignore[override]
-        self, value: Any, timeout: float | None = None, *, weight: float = 1
+        self, value: Any, timeout: float | None = None, *, weight: float = 1, step: int | None = None
     ) -> CycleResult:
         """Do one cycle: returns when every node has called, and the mean is certified. None only relays.
 
+        With a `step`, only values of that step are averaged, and a node that has none is not waited for long.
         After `timeout` seconds it raises TimeoutError. The value still counts for its cycle.
         """
-        if self._streams(value):
+        if self._streams(value, step):
             return super().average(value, weight)
-        return self._submit(value, weight).result(timeout)
+        return self._submit(value, weight, "mean", step).result(timeout)
 
-    def aggregate(self, value: Any, statistic: str, timeout: float | None = None) -> CycleResult:
+    def aggregate(
+        self, value: Any, statistic: str, timeout: float | None = None, *, step: int | None = None
+    ) -> CycleResult:
         """`average` for any statistic: "sum", "min", "max", "median" or "trimmed-mean:F", of each number."""
-        if self._streams(value):
+        if self._streams(value, step):
             return super().aggregate(value, statistic)
-        return self._submit(value, 1, statistic).result(timeout)
+        return self._submit(value, 1, statistic, step).result(timeout)
 
-    def _streams(self, value: Any) -> bool:
-        """A large tensor or nesting is streamed, as in a launch. A bare array stays with the eras.
+    def wait_for_cycle(self, timeout: float | None = None) -> bool:
+        """Wait until a neighbour has begun the next cycle. False if `timeout` seconds pass first."""
+        return self._thread.serving()[1].summoned.wait(timeout)
+
+    def snapshot(self) -> Snapshot:
+        """The node's counters and its last answer. Any thread may ask, and holds no round up."""
+        agent = self._thread.serving()[1]
+        return agent.tally.snapshot(agent.neighbourhood)
+
+    def _streams(self, value: Any, step: int | None) -> bool:
+        """A large tensor or nesting is streamed, as in a launch. A bare array or a step needs the eras.
 
         A relay goes the way that its last value went.
         """
-        if value is not None:
+        if step is not None:
+            self._streaming = False
+        elif value is not None:
             outline = averages.flatten(value).outline
             self._streaming = outline.size > SMALL_NUMBERS_MAX and outline.parts[0].kind != "array"
         return self._streaming
 
-    def _submit(self, value: Any, weight: float = 1, statistic: str = "mean") -> Future[CycleResult]:
+    def _submit(
+        self, value: Any, weight: float = 1, statistic: str = "mean", step: int | None = None
+    ) -> Future[CycleResult]:
+        step = NO_STEP if step is None else averages.checked_step(step)
         weight, statistic = averages.checked_weight(weight), spelt_statistic(str(statistic))
         own, shape = (Contribution(None), None) if value is None else self._contribution(value, weight)
         restore = partial(_restored, self._last, value is not None and weight == 0)
-        request = Request(own, shape, statistic, restore, Future())
+        request = Request(own, shape, statistic, restore, Future(), step)
         self._thread.submit(request)
         return request.result
 
@@ -163,19 +181,22 @@ class Connection(AsyncNode):
     def neighbours(self) -> tuple[str, ...]:
         return self._node.neighbours
 
-    async def average(self, value: Any, weight: float = 1) -> CycleResult:  # type: ignore[override]
+    async def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
         """Do one cycle: returns when every node has called, and the mean is certified. None only relays.
 
         A call that is cancelled still counts as this node's value for its cycle.
         """
-        if self._node._streams(value):
+        if self._node._streams(value, step):
             return await self._call(BlockingNode.average, self._node, value, weight)
-        return await asyncio.wrap_future(self._node._submit(value, weight))
+        return await asyncio.wrap_future(self._node._submit(value, weight, "mean", step))
 
-    async def aggregate(self, value: Any, statistic: str) -> CycleResult:
-        if self._node._streams(value):
+    async def aggregate(self, value: Any, statistic: str, *, step: int | None = None) -> CycleResult:
+        if self._node._streams(value, step):
             return await self._call(BlockingNode.aggregate, self._node, value, statistic)
-        return await asyncio.wrap_future(self._node._submit(value, 1, statistic))
+        return await asyncio.wrap_future(self._node._submit(value, 1, statistic, step))
+
+    def snapshot(self) -> Snapshot:
+        return self._node.snapshot()
 
     def _weights(self, wanted: str) -> dict[int, float]:
         # To wait for them here would stop the caller's loop, which may be its neighbours' too.

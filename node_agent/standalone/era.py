@@ -1,10 +1,9 @@
-"""One era: a fresh node on a fixed set of links and one form of cycles, with rounds counted from 1.
+"""One era: a fresh node on a fixed set of links and under fixed terms, with rounds counted from 1.
 
 The core only ever drops links. To use a link again, all nodes move on to a higher era.
 """
 
 import logging
-import math
 import secrets
 from collections.abc import Callable, Collection
 from typing import Final, NamedTuple
@@ -12,86 +11,87 @@ from typing import Final, NamedTuple
 from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
-from node_agent.core.rules import Rules
 from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
-from node_agent.standalone.config import Config
+from node_agent.standalone.forms import Form
+from node_agent.standalone.neighbourhood import Neighbourhood
 from node_agent.standalone.pledges import Pledges
-from protocol.links import Links
-from protocol.messages import Hello, Malformed, Message, Round
+from protocol.messages import NO_STEP, Hello, Malformed, Message, Round
 
-Shape = tuple[int, ...]
+# The last bits of an era's number say what the relay that opened it had to guess.
+GUESSED_SHAPE: Final = 1
+GUESSED_STATISTIC: Final = 2
 
 # After a late fault the nodes redo the cycle before.
 _VALUES_KEPT: Final = 3
-# A header counts cycles in 32 bits.
-_CYCLES_MAX: Final = 2**31
+# A header counts rounds in 32 bits.
+_ROUNDS_MAX: Final = 2**30
 _RANDOM_BITS: Final = 32
 
 _log: Final = logging.getLogger("schatten.agent")
 
 
-class Form(NamedTuple):
-    """What all nodes of a cycle must agree on."""
+class Terms(NamedTuple):
+    """Cycle k of an era is for the step first + k × stride. So nodes with equal terms never mix steps."""
 
-    shape: Shape
-    statistic: str
-
-
-def era_after(era: int, guessed: bool = False) -> int:
-    """A serial number, then random bits: they break ties, and keep one run's eras from another's.
-
-    The last bit says that a relay opened it, which had no value to take the shape from.
-    """
-    return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS - 1) << 1 | guessed
+    form: Form
+    first: int
+    stride: int
 
 
-def is_guessed(era: int) -> bool:
-    return bool(era & 1)
-
-
-def rules_of(config: Config, form: Form) -> Rules:
-    return config.rules_for(width_of(form.shape)).model_copy(update={"statistic": form.statistic})
-
-
-def width_of(shape: Shape) -> int:
-    return math.prod(shape) if shape else 0
+def era_after(era: int, guesses: int = 0) -> int:
+    """A serial number, then random bits: they break ties, and keep one run's eras from another's."""
+    return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS - 2) << 2 | guesses
 
 
 class Era:
-    """`on_round` is called after each round, with the answer if that round ended the offered cycle."""
+    """`on_round` is called after each round. `begun` is an era that left this one's first cycle undone."""
 
     def __init__(
         self,
-        config: Config,
+        neighbourhood: Neighbourhood,
         number: int,
-        form: Form,
+        terms: Terms,
         neighbours: Collection[int],
-        links: Links,
         conduct: Callable[[Node], Conduct],
-        on_round: Callable[["Era", Answer | None], None],
-        before: "Era | None",
+        on_round: Callable[["Era", list[Event]], None],
+        begun: "Era | None" = None,
     ) -> None:
-        self.number, self.form, self._on_round = number, form, on_round
-        self._names = config.nodes
+        config = neighbourhood.config
+        self.number, self.terms, self.form, self._on_round = number, terms, terms.form, on_round
+        self.names = config.nodes
         self.answered = 0
         self.in_cycle = False
         """A value has been offered, and not answered yet."""
         self.spent = False
         """It can do no further cycle."""
+        self.disputed = False
+        """A neighbour has entered it under other terms, so it can do no cycle at all."""
         self.confirmed: set[int] = set()
-        """The neighbours known to be in this era with the same form. Only their rounds can be read."""
+        """The neighbours known to be in this era with the same terms. Only their rounds can be read."""
         self._gone: set[int] = set()
-        unfinished = before is not None and before.in_cycle and before.form == form
-        self._pledges: Pledges = Pledges(before._pledges.current if before and unfinished else {})
-        self._under_way: bool = before is not None and unfinished and before._under_way
+        self._pledges: Pledges = Pledges(begun._pledges.current if begun else {})
+        self.under_way: bool = begun is not None and begun.under_way
         """Every node has begun this cycle, and so a liar may know its mean."""
         self._values: dict[int, Contribution] = {}
         place, keyring = config.place(neighbours), config.keyring(number)
-        self.node = Node(rules_of(config, form), place, self._value_for, keyring)
-        self.lockstep = Lockstep(conduct(self.node), links, self, config.timeout, era=number)
+        self.node = Node(terms.form.rules(config), place, self._value_for, keyring)
+        self.lockstep = Lockstep(conduct(self.node), neighbourhood.links, self, config.timeout, era=number)
         self.lockstep.start()
+
+    @property
+    def step(self) -> int:
+        """That of the cycle under way, or else of the next."""
+        first = self.terms.first
+        return first if first == NO_STEP else first + self.answered * self.terms.stride
+
+    def has_terms_of(self, neighbour: int, hello: Hello) -> bool:
+        return (hello.first, hello.stride) == self.terms[1:]
+
+    def has_begun(self, terms: Terms) -> bool:
+        """Whether the first cycle under `terms` is the one that this era has not finished."""
+        return (self.in_cycle or self.under_way) and (self.form, self.step) == (terms.form, terms.first)
 
     @property
     def links(self) -> set[int]:
@@ -111,14 +111,12 @@ class Era:
     def _value_for(self, cycle: int) -> Contribution | None:
         # The node may ask from its computing thread, so the dictionary is replaced and never changed.
         values = self._values
-        return values.get(max(cycle, min(values, default=0)))
+        # Only a liar calls for a cycle that is forgotten. It gets no value of another step.
+        return Contribution(None) if cycle < min(values, default=0) else values.get(cycle)
 
-    def is_left_behind_by(self, era: int, hello: Hello) -> bool:
-        """Whether a linked neighbour has moved on without doing the current cycle, which so cannot end.
-
-        If it did finish the cycle, this node must finish it too, or the two would be a cycle apart for good.
-        """
-        return era > self.number and (hello.fruitful != self.number or hello.answered <= self.answered)
+    def is_finished_at(self, hello: Hello) -> bool:
+        """Whether that neighbour has answered the cycle under way."""
+        return hello.fruitful == self.number and hello.answered > self.answered
 
     def give_up(self, neighbour: int) -> None:
         if neighbour not in self._gone:
@@ -128,7 +126,7 @@ class Era:
     def lose(self, neighbour: int) -> None:
         """Its process or link has gone. It may come back with a new value, but not to a cycle under way."""
         self.give_up(neighbour)
-        if not self._under_way:
+        if not self.under_way:
             self._pledges.release(neighbour)
 
     def take(self, neighbour: int, message: Message | Malformed) -> None:
@@ -152,23 +150,24 @@ class Era:
         """An agent has no one to report to."""
 
     def _show(self, lie: Detection) -> None:
-        names = self._names[lie.accuser], self._names[lie.accused]
-        evidence = with_names(f"expected {lie.expected}, received {lie.received}", self._names)
+        names = self.names[lie.accuser], self.names[lie.accused]
+        evidence = with_names(f"expected {lie.expected}, received {lie.received}", self.names)
         _log.warning("%r caught %r: %s (%r).", *names, lie.check, evidence)
 
+    def conclude(self, answer: Answer) -> bool:
+        """Whether this ends the cycle under way. If not, it is a second answer to one that was redone."""
+        self.spent |= answer.status != "converged" or answer.round >= _ROUNDS_MAX
+        if not (self.in_cycle and (answer.cycle == self.answered or answer.status != "converged")):
+            return False
+        self.in_cycle = self.under_way = False
+        self.answered += 1
+        self._pledges.next_cycle()
+        return True
+
     def completed(self, messages: int, events: list[Event]) -> None:
-        awaited = None
-        self._under_way |= self.in_cycle and self.node.error is not None
-        for answer in events:
-            if isinstance(answer, Detection) and answer.check != SILENT:
-                self._show(answer)
-            if isinstance(answer, Answer):
-                self.spent |= answer.status != "converged" or answer.cycle >= _CYCLES_MAX
-                # A second answer, to a cycle that was redone, comes too late for the caller.
-                if self.in_cycle and (answer.cycle == self.answered or answer.status != "converged"):
-                    awaited, self.in_cycle = answer, False
-                    self.answered += 1
-                    self._under_way = False
-                    self._pledges.next_cycle()
-        self._on_round(self, awaited)
+        self.under_way |= self.in_cycle and self.node.error is not None
+        for event in events:
+            if isinstance(event, Detection) and event.check != SILENT:
+                self._show(event)
+        self._on_round(self, events)
         self.node.resume()

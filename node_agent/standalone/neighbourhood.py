@@ -16,7 +16,7 @@ from node_agent.standalone.errors import AgentError
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links
-from protocol.messages import Hello, Malformed, Message, Notice
+from protocol.messages import NO_STEP, STEP_MAX, Hello, Malformed, Message, Notice
 from protocol.packing import pack_nodes, unpack_nodes
 from protocol.parcels import is_parcel
 from protocol.watchdog import Watchdog
@@ -51,7 +51,7 @@ class Resident(Protocol):
 
 class Neighbourhood:
     def __init__(self, config: Config, listen: Address, resident: Resident) -> None:
-        self._config, self._resident = config, resident
+        self.config, self._resident = config, resident
         self._node = config.numbers[config.name]
         self._peers = {config.numbers[each.name]: each for each in config.neighbours}
         self.contacts = {neighbour: Contact() for neighbour in sorted(self._peers)}
@@ -109,7 +109,7 @@ class Neighbourhood:
 
     def do_without(self, absent: Iterable[int], waited_s: float, has_others: bool) -> AgentError | None:
         """Say that these have not come up. If no other has, the node cannot go on."""
-        said = f"{self._config.name!r} has not reached {self.describe(absent)} in {waited_s:g} s"
+        said = f"{self.config.name!r} has not reached {self.describe(absent)} in {waited_s:g} s"
         if has_others:
             _log.warning("%s, and begins without.", said)
             return None
@@ -124,7 +124,7 @@ class Neighbourhood:
         return hello is not None and (not self.agrees(hello) or self._node in unpack_nodes(hello.liars))
 
     def agrees(self, hello: Hello) -> bool:
-        return hello.deployment == self._config.fingerprint
+        return hello.deployment == self.config.fingerprint
 
     def describe(self, neighbours: Iterable[int]) -> str:
         shown = [f"{self._peers[each].name!r} at {self._peers[each].address}" for each in sorted(neighbours)]
@@ -143,9 +143,14 @@ class Neighbourhood:
             hello = hello._replace(parting=hello.parting or "done")
         self.links.send([neighbour], encode(hello, era))
 
+    @property
+    def patience_s(self) -> float:
+        """For how long a neighbour may be silent."""
+        return self._watchdog.patience_s
+
     def allow_for(self, frame_bytes: int) -> None:
         """A link seems silent while a long frame is on its way."""
-        self._watchdog.patience_s = self._config.timeout + frame_bytes / SLOWEST_BYTES_PER_S
+        self._watchdog.patience_s = self.config.timeout + frame_bytes / SLOWEST_BYTES_PER_S
 
     def _ask(self) -> Collection[int]:
         self.links.drain()
@@ -161,7 +166,7 @@ class Neighbourhood:
 
     def _on_silent(self, neighbours: list[int]) -> None:
         for neighbour in self.up.keys() & neighbours:
-            _log.warning("%r has lost %s.", self._config.name, self.describe([neighbour]))
+            _log.warning("%r has lost %s.", self.config.name, self.describe([neighbour]))
             self.contacts[neighbour].lose()
             self._resident.on_lost(neighbour)
 
@@ -201,9 +206,14 @@ class Neighbourhood:
             self.links.refuse("life")
 
     def _check(self, hello: Hello) -> None:
-        size = len(self._config.nodes)
+        size = len(self.config.nodes)
         if len(unpack_nodes(hello.shape)) > _DIMENSIONS_MAX:
             raise ProtocolError("Hello: the shape has too many dimensions")
+        steps = hello.first, hello.wanted, hello.closed, hello.refused
+        if not (all(NO_STEP <= each <= STEP_MAX for each in steps) and 0 <= hello.stride <= STEP_MAX):
+            raise ProtocolError("Hello: no such step")
+        if hello.first != NO_STEP and not hello.stride:
+            raise ProtocolError("Hello: its steps do not rise")
         liars = unpack_nodes(hello.liars)
         if self.agrees(hello) and (len(liars) > size or max(liars, default=0) >= size):
             raise ProtocolError("Hello: an unknown node is called a liar")
@@ -225,7 +235,7 @@ class Neighbourhood:
             if before:
                 self._resident.on_lost(neighbour)
             if not hello.parting:
-                _log.info("%r has reached %s.", self._config.name, self.describe([neighbour]))
+                _log.info("%r has reached %s.", self.config.name, self.describe([neighbour]))
                 self._tell(neighbour, hello.life)
         if hello.running and not self._rejoined:
             self._rejoined = self._resident.standing(neighbour)[0] == 0
@@ -242,7 +252,7 @@ class Neighbourhood:
         if neighbour in self.liars:
             return
         for accused in unpack_nodes(hello.liars):
-            if accused not in self.liars and (self._config.rules.detect == "echo" or self._all_name(accused)):
+            if accused not in self.liars and (self.config.rules.detect == "echo" or self._all_name(accused)):
                 self.liars[accused] = None
 
     def _all_name(self, accused: int) -> bool:

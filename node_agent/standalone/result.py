@@ -1,7 +1,8 @@
 """What one cycle gives a node's caller."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
 
 from node_agent.core.events import SILENT, Answer
 from node_agent.core.node import Node
@@ -13,11 +14,26 @@ Excluded = Exclusion
 
 @dataclass(frozen=True, eq=False)
 class CycleResult(Outcome):
+    status: Status | Literal["skipped"]  # type: ignore[assignment]
     nodes: int
     """How many nodes took part, relays included."""
+    _: KW_ONLY
+    cycle: int | None = None
+    """From 1, and the same at every node. None if the call was skipped."""
+    step: int | None = None
+    time: float | None = None
+    """When an agent had the answer, in seconds since 1970 by its own clock."""
+    may_differ: bool | None = None
+    """An agent has not learnt that all nodes hold this answer. None where the nodes do not compare."""
 
     def _not_in_json(self) -> tuple[str, ...]:
         return ("reason",)
+
+
+def skipped(statistic: str, step: int, time: float) -> CycleResult:
+    reason = f"the other nodes have gone past step {step}"
+    known = {"statistic": statistic, "count": 0, "step": step, "time": time, "may_differ": False}
+    return CycleResult("skipped", reason, None, None, 0, [], 0, **known)  # type: ignore[arg-type]
 
 
 def cycle_result(

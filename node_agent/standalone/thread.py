@@ -12,9 +12,10 @@ import uvloop
 from node_agent.core.node import Node
 from node_agent.runtime.conduct import Conduct, Mishap
 from node_agent.standalone.address import Address
-from node_agent.standalone.agent import Agent, Request
+from node_agent.standalone.agent import Agent
 from node_agent.standalone.config import load_config
 from node_agent.standalone.errors import AgentError, ConfigError
+from node_agent.standalone.requests import Request
 
 WAIT_S: Final = 300.0
 # How `schatten agent FILE -- COMMAND` hands its arguments to the script.

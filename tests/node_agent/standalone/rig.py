@@ -51,13 +51,13 @@ def opened(stack, configs, **options):
     return [stack.enter_context(connect_blocking(each, **options)) for each in configs]
 
 
-def begin(node, value):
+def begin(node, value, step=None):
     """`average` without the wait: a future."""
-    return node._submit(value)
+    return node._submit(value, step=step)
 
 
-def cycle(nodes, values):
-    futures = [begin(node, value) for node, value in zip(nodes, values, strict=True)]
+def cycle(nodes, values, step=None):
+    futures = [begin(node, value, step) for node, value in zip(nodes, values, strict=True)]
     return [future.result(PATIENCE_S) for future in futures]
 
 

@@ -44,8 +44,8 @@ class EraOpener(Behaviour):
 
     def reopen(self):
         agent = self.connection._thread._serving[1]
-        request = agent._requests[0] = agent._requests[0]._replace(value=Contribution(1e6))
-        agent._enter(era_after(agent._era.number), agent._era.links, agent._era.form, request)
+        era = agent.eras.current
+        agent.eras.enter(era_after(era.number), era.terms, era.links, Contribution(1e6))
 
 
 def test_a_new_era_gives_no_new_choice_of_value(tmp_path, stack):

@@ -143,7 +143,7 @@ def test_a_node_that_is_a_cycle_behind_finishes_it_before_it_follows(tmp_path, s
     cycle(nodes, [1, 2])
     rounds = cycle(nodes, [1, 1])[0].rounds
     # Node 1 finishes the next cycle, while node 0 still has to ask for its last message.
-    lost_rounds.append(nodes[1]._thread._serving[1]._era.node.round + rounds - 1)
+    lost_rounds.append(nodes[1]._thread._serving[1].eras.current.node.round + rounds - 1)
     behind = [begin(nodes[0], 5), begin(nodes[0], 10)]
     assert nodes[1].average(5, PATIENCE_S).mean == 5
     with connect_blocking(configs[2]) as third:
@@ -168,7 +168,7 @@ def test_a_cycle_that_a_late_fault_broke_is_redone_by_nodes_that_have_changed_er
             cycle([first, *nodes, last], [0] * 5)
         cycle([first, *nodes], [1] * 4)
         rounds = cycle([first, *nodes], [1] * 4)[0].rounds
-        cut_rounds.append(first._thread._serving[1]._era.node.round + rounds - 1)
+        cut_rounds.append(first._thread._serving[1].eras.current.node.round + rounds - 1)
         behind = [begin(nodes[0], 5), begin(nodes[0], 10)]
         assert [each.mean for each in cycle([first, *nodes[1:]], [5] * 3)] == [5] * 3
         # Node 2 begins the next cycle, and so holds up node 1's call to redo this one.
