@@ -270,7 +270,9 @@ class Agent:
             steps.choose(head.step if head else NO_STEP)
         step = steps.wanted
         self._own = head if head and head.step == step else None
-        self._ready |= plain or step != NO_STEP or steps.called != NO_STEP
+        # With steps a node takes part even if it never has a value.
+        asked = [steps.called, *(hello.wanted for hello in hellos.values())]
+        self._ready |= plain or max(asked) != NO_STEP
         self._willing = plain or steps.is_due
         if not self._willing or (self.eras.current is None and not self._start.may_begin(self._running)):
             return

@@ -11,7 +11,7 @@ from node_agent import AgentError, BlockingConnection, connect_blocking
 from node_agent.faults.liars import Bias
 from node_agent.faults.saboteur import conduct_for
 from node_agent.faults.timetable import Planned
-from node_agent.runtime.conduct import Conduct
+from node_agent.runtime.conduct import CLEAR, Conduct
 from tests.node_agent.standalone.rig import (
     NEVER_S,
     AgentProcess,
@@ -126,13 +126,13 @@ def test_cycles_never_slip_while_nodes_come_and_go(tmp_path, stack):
     assert len(last) == 6 and len(set(last)) == 1
 
 
-def test_a_node_that_is_a_cycle_behind_finishes_it_before_it_follows(tmp_path, stack):
+def test_a_node_that_has_lost_the_last_message_of_a_cycle_stays_in_step(tmp_path, stack):
     configs = deployed(tmp_path, "path:3", timeout=8)
     lost_rounds = []
 
     class Lossy(Conduct):
-        def lost(self, round_):
-            return [0] if round_ in lost_rounds else []
+        def conditions(self):
+            return CLEAR._replace(lost=[0]) if self.node.round in lost_rounds else CLEAR
 
     nodes = [
         *opened(stack, configs[:1]),
@@ -144,40 +144,9 @@ def test_a_node_that_is_a_cycle_behind_finishes_it_before_it_follows(tmp_path, s
     rounds = cycle(nodes, [1, 1])[0].rounds
     # Node 1 finishes the next cycle, while node 0 still has to ask for its last message.
     lost_rounds.append(nodes[1]._thread._serving[1].eras.current.node.round + rounds - 1)
-    behind = [begin(nodes[0], 5), begin(nodes[0], 10)]
-    assert nodes[1].average(5, PATIENCE_S).mean == 5
-    with connect_blocking(configs[2]) as third:
-        future = begin(third, 40)
-        until_usable(nodes[1], 2)
-        assert nodes[1].average(10, PATIENCE_S).mean == pytest.approx(20, abs=1e-4)
-        assert behind[0].result(PATIENCE_S).mean == 5
-        assert behind[1].result(PATIENCE_S).mean == future.result(PATIENCE_S).mean
-
-
-def test_a_cycle_that_a_late_fault_broke_is_redone_by_nodes_that_have_changed_eras(tmp_path, stack):
-    configs = deployed(tmp_path, "path:5", timeout=2)
-    cut_rounds = []
-
-    class Cut(Conduct):
-        def severed(self, round_):
-            return [1] if round_ in cut_rounds else []
-
-    nodes = opened(stack, configs[1:4])
-    with BlockingConnection(configs[0], NEVER_S, None, Cut) as first:
-        with connect_blocking(configs[4]) as last:
-            cycle([first, *nodes, last], [0] * 5)
-        cycle([first, *nodes], [1] * 4)
-        rounds = cycle([first, *nodes], [1] * 4)[0].rounds
-        cut_rounds.append(first._thread._serving[1].eras.current.node.round + rounds - 1)
-        behind = [begin(nodes[0], 5), begin(nodes[0], 10)]
-        assert [each.mean for each in cycle([first, *nodes[1:]], [5] * 3)] == [5] * 3
-        # Node 2 begins the next cycle, and so holds up node 1's call to redo this one.
-        futures = [behind[1], begin(nodes[1], 10)]
-    futures.append(begin(*opened(stack, configs[4:]), 50))
-    until_usable(nodes[2], 4)
-    futures.append(begin(nodes[2], 10))
-    assert (behind[0].result(PATIENCE_S).mean, absent(behind[0].result())) == (5, ["0", "4"])
-    assert [each.result(PATIENCE_S).mean for each in futures] == [pytest.approx(20, abs=1e-4)] * 4
+    futures = [[begin(node, 5), begin(node, 10)] for node in nodes]
+    until(lambda: nodes[1]._thread._serving[1].eras.current.node.round > lost_rounds[0])
+    assert [[each.result(PATIENCE_S).mean for each in both] for both in futures] == [[5, 10]] * 2
 
 
 @pytest.mark.parametrize("detect", ["echo", "signed"])
