@@ -1,32 +1,36 @@
-"""The frames of a program's round that a planned delay holds back.
+"""The frames of a program that a planned delay holds back.
 
 Nothing serves the links while the program computes, so the node waits for these to leave before it goes on.
 """
 
 import time
 from collections.abc import Collection, Iterator, Sequence
+from operator import itemgetter
 
 
 class Holdback:
     def __init__(self) -> None:
-        self.due_s: dict[int, float] = {}
+        self.delays_s: dict[int, float] = {}
         """By neighbour."""
-        self._held: dict[int, list[bytes]] = {}
+        self.held: list[tuple[float, int, bytes]] = []
+        """When each frame is due, and for whom."""
 
     def delay(self, neighbour: int, seconds: float) -> None:
-        self.due_s[neighbour] = time.monotonic() + seconds
+        """From now on."""
+        self.delays_s[neighbour] = seconds
+        if not seconds:
+            del self.delays_s[neighbour]
 
     def hold(self, neighbours: Collection[int], pieces: Sequence[bytes | memoryview]) -> list[int]:
         """Returns the neighbours that get the frame at once."""
-        frame = b"".join(pieces)
-        for neighbour in self.due_s.keys() & neighbours:
-            self._held.setdefault(neighbour, []).append(frame)
-        return [each for each in neighbours if each not in self.due_s]
+        if delayed := self.delays_s.keys() & neighbours:
+            now_s, frame = time.monotonic(), b"".join(pieces)
+            self.held += [(now_s + self.delays_s[each], each, frame) for each in delayed]
+        return [each for each in neighbours if each not in delayed]
 
     def release(self) -> Iterator[tuple[int, bytes]]:
-        """Each frame with its neighbour, when it is due."""
-        due_s, held, self.due_s, self._held = self.due_s, self._held, {}, {}
-        for neighbour in sorted(held, key=due_s.__getitem__):
-            time.sleep(max(0.0, due_s[neighbour] - time.monotonic()))
-            for frame in held[neighbour]:
-                yield neighbour, frame
+        """Each frame with its neighbour, when it is due. Call it before a delay changes."""
+        held, self.held = self.held, []
+        for due_s, neighbour, frame in sorted(held, key=itemgetter(0)):
+            time.sleep(max(0.0, due_s - time.monotonic()))
+            yield neighbour, frame

@@ -88,13 +88,17 @@ class LaunchedPort:
     def send(self, neighbours: Collection[int], *pieces: bytes | memoryview) -> None:
         if self._closed:
             raise AgentError("The program has left its node. Make all calls inside the `with` block.")
-        if self._holdback.due_s:
+        if self._holdback.delays_s:
             neighbours = self._holdback.hold(neighbours, pieces)
         self._streams.send(neighbours, *self._memory.outgoing(neighbours, pieces))
 
+    def _release(self) -> None:
+        for neighbour, frame in self._holdback.release():
+            self._streams.send([neighbour], *self._memory.outgoing([neighbour], [frame]))
+
     def receive(self, neighbours: Collection[int]) -> dict[int, memoryview]:
-        for neighbour, frame in self._holdback.release() if self._holdback.due_s else ():
-            self.send([neighbour], frame)
+        if self._holdback.held:
+            self._release()
         streams = self._streams
         streams.expect(neighbours)
         # Entering the event loop costs as much as a round, so it is left to long waits.
@@ -114,6 +118,7 @@ class LaunchedPort:
             self._tell_of_wait(0.0, {})
 
     def suffer(self, mishap: Mishap) -> None:
+        self._release()
         if mishap.kind == "delay":
             self._holdback.delay(mishap.neighbour, mishap.seconds)
         elif not self._streams.damage(mishap):
@@ -121,6 +126,7 @@ class LaunchedPort:
 
     def close(self) -> None:
         """The frames that were sent go on arriving, and `linger` mends their losses."""
+        self._release()
         self._closed = True
 
     def linger(self) -> None:

@@ -26,7 +26,7 @@ class Port(Protocol):
         """
 
     def suffer(self, mishap: Mishap) -> None:
-        """Let a planned fault happen, before the frames of its round are sent."""
+        """Let a planned fault happen, before its round's frames leave. A delay holds until it is changed."""
 
     def close(self) -> None:
         """Let the frames that were sent arrive, and leave."""

@@ -65,6 +65,7 @@ class Rounds:
         self._kept: dict[bytes, dict[int, deque[Letter]]] = defaultdict(lambda: defaultdict(deque))
         self._events: list[Event | Injection] = []
         self._messages = 0
+        self._delays_s: Mapping[int, float] = {}
         self._ended = False
         self._told_weights: dict[int, float] | None = None
         self._news_at = 0.0
@@ -196,8 +197,12 @@ class Rounds:
                 self._suffer("cut", neighbour)
             for neighbour in conditions.lost:
                 self._suffer("drop", neighbour)
-            for neighbour, seconds in conditions.delays_s.items():
-                self._suffer("delay", neighbour, seconds)
+            self._delay(conditions.delays_s)
+
+    def _delay(self, delays_s: Mapping[int, float]) -> None:
+        for neighbour in {*self._delays_s, *delays_s}:
+            self._suffer("delay", neighbour, delays_s.get(neighbour, 0.0))
+        self._delays_s = delays_s
 
     def _has_news(self) -> bool:
         """All nodes are in about the same round, so the first few are enough to tell the progress."""
@@ -257,6 +262,7 @@ class Rounds:
         """With `linger`, stay until no node can still ask for help with its last average."""
         self.report(ending)
         self._ended, self.counting = True, False
+        self._delay({})
         for _ in range(len(self._seat.names) if linger else 0):
             arrived = self.converse(CALLS, [(self.links, DONE)])
             self.drop([each for each, letter in arrived.items() if letter.subject != DONE.subject])

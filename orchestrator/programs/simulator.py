@@ -87,7 +87,7 @@ class _MemoryPort:
             raise _Stopped
         for neighbour in neighbours:
             if (node, neighbour) not in turns.closed:
-                arrival_s = turns.times_s[node] + self._delays_s.pop(neighbour, 0.0)
+                arrival_s = turns.times_s[node] + self._delays_s.get(neighbour, 0.0)
                 turns.queues[node, neighbour].append((frame, arrival_s))
                 turns.satisfy(node, neighbour)
 

@@ -3,6 +3,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 
 import schatten
@@ -45,6 +46,16 @@ def test_a_delay_costs_its_length_in_each_round_and_changes_nothing_else(start):
 )
 def test_nodes_wait_only_for_their_neighbours_and_a_silence_costs_one_timeout(start, faults, seconds):
     assert start(*faults).seconds.virtual == seconds
+
+
+def test_the_sums_of_a_large_average_are_delayed_on_their_way_up_and_down():
+    def program(node):
+        return node.average({"w": np.ones(10**5)}).rounds
+
+    options = {"faults": ["delay:*:seconds=0.1"], "detect": "off"}
+    simulated = schatten.launch("path:2", program, engine="simulator", **options)
+    assert simulated.seconds.virtual == pytest.approx(0.1 * (simulated.returns["0"] + 2))
+    assert schatten.launch("path:2", program, **options).seconds.rounds > 0.95 * simulated.seconds.virtual
 
 
 def test_a_global_barrier_makes_all_wait():
