@@ -34,6 +34,11 @@ class Watchdog:
             self._timer.cancel()
         self._timer = None
 
+    def end(self) -> None:
+        """Stop for good, and let go of the owner, which can then be freed at once."""
+        self.stop()
+        self._ask, self._on_silent = lambda: (), lambda _: None
+
     def heard(self, peer: int) -> None:
         self.quiet_s[peer] = 0.0
 

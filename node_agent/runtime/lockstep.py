@@ -39,6 +39,19 @@ class Driver(Protocol):
         """The process may be about to die."""
 
 
+class _Nobody:
+    """A round may still be in its thread when the driver goes."""
+
+    def may_send(self, round_: int) -> bool:
+        return False
+
+    def completed(self, messages: int, events: list[Event]) -> None:
+        pass
+
+    def before_mishap(self) -> None:
+        pass
+
+
 class Lockstep(Courier):
     """A frame's number is its round, and a neighbour that waits for this node is at most one ahead."""
 
@@ -94,6 +107,12 @@ class Lockstep(Courier):
         """Send no more rounds. Pings and requests for what was sent are still answered."""
         self._running = False
         self._watchdog.stop()
+
+    def end(self) -> None:
+        """Stop, and let go of the driver: the collector of cycles would let hundreds of nodes pile up."""
+        self.stop()
+        self._watchdog.end()
+        self._driver = _Nobody()
 
     def wake(self, round_: int) -> None:
         """Make the node do its last cycle again, if it still rests after `round_`."""

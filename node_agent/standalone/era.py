@@ -45,6 +45,19 @@ def era_after(era: int, guesses: int = 0) -> int:
     return ((era >> _RANDOM_BITS) + 1) << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS - 2) << 2 | guesses
 
 
+class _Offers:
+    """The values of the last cycles. They stand apart, so that the node holds no reference to its era."""
+
+    def __init__(self) -> None:
+        self.by_cycle: dict[int, Contribution] = {}
+
+    def value_for(self, cycle: int) -> Contribution | None:
+        # The node may ask from its computing thread, so the dictionary is replaced and never changed.
+        values = self.by_cycle
+        # Only a liar calls for a cycle that is forgotten. It gets no value of another step.
+        return Contribution(None) if cycle < min(values, default=0) else values.get(cycle)
+
+
 class Era:
     """`on_round` is called after each round. `begun` is an era that left this one's first cycle undone."""
 
@@ -74,9 +87,9 @@ class Era:
         self._pledges: Pledges = Pledges(begun._pledges.current if begun else {})
         self.under_way: bool = begun is not None and begun.under_way
         """Every node has begun this cycle, and so a liar may know its mean."""
-        self._values: dict[int, Contribution] = {}
+        self._offers = _Offers()
         place, keyring = config.place(neighbours), config.keyring(number)
-        self.node = Node(terms.form.rules(config), place, self._value_for, keyring)
+        self.node = Node(terms.form.rules(config), place, self._offers.value_for, keyring)
         self.lockstep = Lockstep(conduct(self.node), neighbourhood.links, self, config.timeout, era=number)
         self.lockstep.start()
 
@@ -99,20 +112,18 @@ class Era:
 
     def offer(self, value: Contribution) -> None:
         """Begin the next cycle."""
-        kept = {cycle: each for cycle, each in self._values.items() if cycle > self.answered - _VALUES_KEPT}
-        self._values, self.in_cycle = {**kept, self.answered: value}, True
+        offers = self._offers
+        kept = {
+            cycle: each for cycle, each in offers.by_cycle.items() if cycle > self.answered - _VALUES_KEPT
+        }
+        offers.by_cycle, self.in_cycle = {**kept, self.answered: value}, True
         self.lockstep.resume()
 
     def withdraw(self) -> None:
         """Begin no further cycle. The last one can still be redone for a neighbour that is behind."""
-        self._values = {cycle: each for cycle, each in self._values.items() if cycle < self.answered}
+        offers = self._offers
+        offers.by_cycle = {cycle: each for cycle, each in offers.by_cycle.items() if cycle < self.answered}
         self.in_cycle, self.spent = False, True
-
-    def _value_for(self, cycle: int) -> Contribution | None:
-        # The node may ask from its computing thread, so the dictionary is replaced and never changed.
-        values = self._values
-        # Only a liar calls for a cycle that is forgotten. It gets no value of another step.
-        return Contribution(None) if cycle < min(values, default=0) else values.get(cycle)
 
     def is_finished_at(self, hello: Hello) -> bool:
         """Whether that neighbour has answered the cycle under way."""

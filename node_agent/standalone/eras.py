@@ -52,7 +52,7 @@ class Eras:
 
     def bear_fruit(self) -> None:
         if self.fruitful and self.fruitful is not self.current:
-            self.fruitful.lockstep.stop()
+            self.fruitful.lockstep.end()
         self.fruitful = self.current
 
     def is_behind(self, neighbour: int, hello: Hello) -> bool:
@@ -136,7 +136,7 @@ class Eras:
             if before is self.fruitful:
                 self._nudge_at = self._loop.time() + neighbourhood.config.timeout
             else:
-                before.lockstep.stop()
+                before.lockstep.end()
         if self._broken_off and self._broken_off.step == terms.first:
             self._broken_off = None
         self.current = era
