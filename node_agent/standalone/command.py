@@ -1,74 +1,46 @@
 """The process that `schatten agent` becomes, so that a node carries none of the orchestrator's libraries."""
 
-import codecs
+import contextlib
 import json
 import logging
 import os
-import re
 import signal
 import sys
-from collections.abc import Iterator
-from typing import Any, Final, NoReturn
+from collections.abc import Iterable
+from datetime import datetime
+from functools import partial
+from typing import Any, Final, NamedTuple, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
-from node_agent.connecting import connect_blocking
 from node_agent.standalone.connection import BlockingConnection
 from node_agent.standalone.errors import AgentError
+from node_agent.standalone.outlet import Outlet
+from node_agent.standalone.pacing import STALE_PERIODS, Pace, Sensor, newest
+from node_agent.standalone.readings import Offer, each_line, read_value
 from node_agent.standalone.result import CycleResult
 from node_agent.terms import speaking
 
-LINE_BYTES_MAX: Final = 2**28
-_NUMBER: Final = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
-_ARRAY: Final = re.compile(r"\[[][\d\s,.eE+-]*")
-# A decimal comma, or groups of thousands.
-_ONE_NUMBER_WITH_COMMAS: Final = re.compile(
-    r"[+-]?(?:\d+,\d+(?:[eE][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d{1,3}(?:\.\d{3})+,\d+)"
-)
 _NAMES_SHOWN: Final = 8
 
 
-def read_value(text: str, where: str) -> NDArray[np.float64]:
-    """A number, numbers between commas or spaces, or a JSON array of any depth. Raises ValueError."""
-    text = text.strip().replace("−", "-")
-    shown = f"{where}: {text[:60]!r}"
-    if any(map(_ONE_NUMBER_WITH_COMMAS.fullmatch, text.split())):
-        raise ValueError(
-            f"{shown} could be one number or several. Write a number as 1234.5, and a vector as [1, 2]."
-        )
-    try:
-        if _ARRAY.fullmatch(text):
-            array = np.array(json.loads(text, parse_int=float))
-        else:
-            cells = re.split(r"\s*,\s*|\s+", text)
-            numbers = [float(cell) if _NUMBER.fullmatch(cell) else np.nan for cell in cells]
-            array = np.array(numbers if len(numbers) > 1 else numbers[0])
-    except (ValueError, RecursionError):
-        array = np.array([])
-    if array.dtype != np.float64 or not array.size or not np.isfinite(array).all():
-        raise ValueError(f"{shown} is not a finite number such as 21.5, nor a vector such as [1, 2.5].")
-    return array
+class AgentOptions(NamedTuple):
+    """Those of `schatten agent`, which has checked them."""
 
-
-def _read_lines() -> Iterator[NDArray[np.float64] | None]:
-    """None for a line that is no value: one bad reading must not take the node out of the network."""
-    lines = iter(lambda: sys.stdin.buffer.readline(LINE_BYTES_MAX), b"")
-    for number, line in enumerate(lines, 1):
-        where = f"standard input, line {number}"
-        if len(line) == LINE_BYTES_MAX:
-            raise ValueError(f"{where} is longer than {LINE_BYTES_MAX // 2**20} MiB. Give one value a line.")
-        if text := line.removeprefix(codecs.BOM_UTF8).decode(errors="replace").strip():
-            try:
-                value = read_value(text, where)
-            except ValueError as error:
-                logging.getLogger("schatten.agent").warning("%s The node relays this cycle.", error)
-                value = None
-            yield value
+    config: str
+    value: str
+    wait: float
+    listen: str | None
+    verbose: bool
+    as_json: bool
+    every: float | None = None
+    stale: float | None = None
 
 
 def _sentence(result: CycleResult) -> str:
     fields = result.to_json()
+    if result.status == "skipped":
+        return f"skipped: {result.reason}"
     if result.value is None or result.bounds is None:
         return f"{result.status} after {result.rounds} rounds: {result.reason}"
     error = float(np.max(np.subtract(result.bounds[1], result.value)))
@@ -79,18 +51,45 @@ def _sentence(result: CycleResult) -> str:
             f"{each.node!r} ({each.reason})" for each in result.excluded[:_NAMES_SHOWN]
         )
         text += f" and {len(result.excluded) - _NAMES_SHOWN} more" * (len(result.excluded) > _NAMES_SHOWN)
-    return text if result.status == "converged" else f"{result.status}: {text}"
+    if result.status != "converged":
+        return f"{result.status}: {text}"
+    return text + "; other nodes' answers may differ" * bool(result.may_differ)
 
 
-def _serve(config: str, value: str, wait: float, listen: str | None, as_json: bool) -> int:
-    values = _read_lines() if value == "-" else [read_value(value, "--value")]
+def _line(result: CycleResult, options: AgentOptions) -> str:
+    if options.as_json:
+        return json.dumps(result.to_json(), allow_nan=False)
+    if result.step is not None:
+        which = f"step {result.step}"
+    elif options.every and result.time is not None:
+        which = datetime.fromtimestamp(result.time).astimezone().isoformat(timespec="seconds")
+    else:
+        return _sentence(result)
+    return which + f", cycle {result.cycle}" * (result.cycle is not None) + f": {_sentence(result)}"
+
+
+def _offers(node: BlockingConnection, options: AgentOptions, fixed: Offer | None) -> Iterable[Offer]:
+    if options.every is None:
+        return [fixed] if fixed else each_line(sys.stdin.fileno())
+    pace = Pace(options.every, node.wait_for_cycle)
+    if fixed:
+        return (fixed for _ in pace.beats())
+    return newest(Sensor(sys.stdin.fileno()), pace, options.stale or STALE_PERIODS * options.every)
+
+
+def _serve(options: AgentOptions) -> int:
+    fixed = None if options.value == "-" else Offer(read_value(options.value, "--value"))
+    if fixed is None and sys.stdin is None:
+        raise ValueError("Standard input is closed. Pipe the values in, or give --value X.")
     status = 0
-    with connect_blocking(config, wait=wait, listen=listen) as node:
-        assert isinstance(node, BlockingConnection)
-        for each in values:
-            result = node.aggregate(each, node.statistic)
-            print(json.dumps(result.to_json(), allow_nan=False) if as_json else _sentence(result), flush=True)
-            status |= result.status != "converged"
+    with contextlib.ExitStack() as stack:
+        # First in and last out: the node leaves before it waits for a slow reader.
+        write = stack.enter_context(Outlet(sys.stdout)).write if options.every else partial(print, flush=True)
+        node = stack.enter_context(BlockingConnection(options.config, options.wait, options.listen))
+        for offer in _offers(node, options, fixed):
+            result = node.aggregate(offer.value, node.statistic, step=offer.step)
+            write(_line(result, options))
+            status |= result.status not in ("converged", "skipped")
     return status
 
 
@@ -99,14 +98,15 @@ def _terminate(number: int, _: object) -> NoReturn:
     sys.exit(128 + number)
 
 
-def main(options: dict[str, Any]) -> int:
-    """`options` are those of `schatten agent`. Returns the exit status."""
-    logging.basicConfig(format="schatten: %(message)s", level="INFO" if options.pop("verbose") else "WARNING")
+def main(given: dict[str, Any]) -> int:
+    """Returns the exit status."""
+    options = AgentOptions(**given)
+    logging.basicConfig(format="schatten: %(message)s", level="INFO" if options.verbose else "WARNING")
     signal.signal(signal.SIGTERM, _terminate)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         with speaking("shell"):
-            return _serve(**options)
+            return _serve(options)
     except (ValueError, AgentError, MemoryError) as error:
         print(f"schatten: {str(error) or 'Out of memory.'}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 3

@@ -7,6 +7,7 @@ from typing import Annotated, Final
 
 import typer
 
+from node_agent.standalone.pacing import PERIOD_MAX_S, PERIOD_MIN_S
 from node_agent.standalone.thread import CONFIG_VARIABLE, LISTEN_VARIABLE, WAIT_S, WAIT_VARIABLE
 from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import quoted
@@ -23,7 +24,20 @@ def agent(
     value: Annotated[
         str | None,
         typer.Option(
-            metavar="X", help="A number, or a vector such as [1,2.5]. With -, one value per line of input."
+            metavar="X",
+            help="A number, or a vector such as [1,2.5]. With -, one value per line of input,"
+            ' or {"step": N, "value": X}.',
+        ),
+    ] = None,
+    every: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", help="One cycle in each period, on the newest line of input."),
+    ] = None,
+    stale: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="With --every: only relay while the newest line is older than this. By default 3 periods.",
         ),
     ] = None,
     wait: Annotated[
@@ -41,6 +55,7 @@ def agent(
     Examples:
       schatten agent nodes/Beak.toml --value 21.5
       read-sensor | schatten agent nodes/Beak.toml --value - --json
+      read-sensor | schatten agent nodes/Beak.toml --every 10
       schatten agent nodes/Beak.toml -- python train.py
     """
     if command:
@@ -48,6 +63,8 @@ def agent(
             raise InputError(
                 "A command brings its own values and output. Leave out --value, --verbose and --json."
             )
+        if (every, stale) != (None, None):
+            raise InputError("A command runs its own cycles. Leave out --every and --stale.")
         handed = {CONFIG_VARIABLE: os.path.abspath(os.path.expanduser(config)), WAIT_VARIABLE: str(wait)}
         try:
             os.execvpe(
@@ -55,10 +72,26 @@ def agent(
             )
         except OSError as error:
             raise InputError(f"Cannot run {quoted(command[0])}: {error.strerror}.") from None
+    if value is None and every is not None:
+        value = "-"
     if value is None:
         raise InputError("Give --value X, or a script after two hyphens: `-- python train.py`.")
+    _check_pace(value, every, stale)
     options = {"config": config, "value": value, "wait": wait, "listen": listen}
-    encoded = json.dumps({**options, "verbose": verbose, "as_json": as_json})
+    encoded = json.dumps({**options, "every": every, "stale": stale, "verbose": verbose, "as_json": as_json})
     # The process keeps its id and sheds this command's libraries. -P keeps local files off the path.
     serving = [sys.executable, "-P", "-m", "node_agent.standalone.command", encoded]
     os.execve(sys.executable, serving, {**_ONE_THREAD, **os.environ})
+
+
+def _check_pace(value: str, every: float | None, stale: float | None) -> None:
+    if every is not None and not PERIOD_MIN_S <= every <= PERIOD_MAX_S:
+        raise InputError(f"--every is {every:g}. Give a number of seconds from {PERIOD_MIN_S} to a year.")
+    if stale is None:
+        return
+    if every is None:
+        raise InputError("--stale needs --every, since otherwise each line has a cycle of its own.")
+    if value != "-":
+        raise InputError("A fixed value never grows stale. Leave out --stale, or give --value -.")
+    if not stale > 0:
+        raise InputError(f"--stale is {stale:g}. Give a number of seconds above 0, or inf.")

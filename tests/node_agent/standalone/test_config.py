@@ -9,8 +9,8 @@ from zmq.utils import z85
 
 from node_agent import ConfigError, connect
 from node_agent.core.rules import Rules
-from node_agent.standalone.command import read_value
 from node_agent.standalone.config import load_config
+from node_agent.standalone.readings import read_value
 from protocol.keys import Keys
 from tests.node_agent.standalone.rig import cycle, deployed, edited, opened, own_host
 

@@ -1,0 +1,125 @@
+"""The options of `schatten agent` for a long life, on real processes."""
+
+import re
+import time
+
+import pytest
+
+from orchestrator.cli.agent import agent
+from orchestrator.wording.errors import InputError
+from tests.node_agent.standalone.commands import AgentCommand, stepped
+from tests.node_agent.standalone.rig import deployed
+from tests.processes import PATIENCE_S, schatten
+
+
+def test_only_lines_of_one_step_are_averaged(tmp_path, stack):
+    first, second = deployed(tmp_path, "path:2")
+    coded, plain = (
+        AgentCommand(stack, first, "--value", "-", "--json"),
+        AgentCommand(stack, second, "--value", "-"),
+    )
+    began = time.time()
+    coded.give(stepped(1, 10), stepped(2, 20), "torn", stepped(3, 30), stepped(4, 40))
+    plain.give(stepped(1, 12), stepped(3, 34), stepped(4, None))
+    coded.until(lambda: len(coded.lines) == 4 and len(plain.lines) == 3)
+    assert (coded.end(), plain.end()) == (0, 0)
+    assert [
+        (each["step"], each["cycle"], round(each["mean"], 4), each["count"]) for each in coded.results
+    ] == [
+        (1, 1, 11, 2),
+        (2, 2, 20, 1),
+        (3, 3, 32, 2),
+        (4, 4, 40, 1),
+    ]
+    assert all(began <= each["time"] <= time.time() for each in coded.results)
+    assert re.fullmatch(r"step 3, cycle 3: mean 3[12][.\d]* ± \S+ of 2 nodes in \d+ rounds", plain.lines[1])
+    assert "line 3: 'torn'" in coded.err
+
+
+@pytest.mark.slow
+def test_a_late_step_is_skipped_and_is_no_failure(tmp_path, stack):
+    ahead, late = (
+        AgentCommand(stack, each, "--value", "-") for each in deployed(tmp_path, "path:2", timeout=2)
+    )
+    ahead.give(stepped(1, 1), stepped(2, 2))
+    late.give(stepped(1, 1))
+    ahead.until(lambda: len(ahead.lines) == 2)
+    late.give(stepped(2, 100))
+    late.until(lambda: len(late.lines) == 2)
+    assert late.lines[1].startswith("step 2: skipped: ") and "mean 2.0 " in ahead.lines[1]
+    assert late.end() == 0
+
+
+@pytest.mark.slow
+def test_sensors_at_their_own_pace_get_the_same_answers_and_a_quiet_one_relays(tmp_path, stack):
+    configs = deployed(tmp_path, "path:3")
+    fixed = AgentCommand(stack, configs[0], "--every", 0.2, "--value", 3)
+    fitful = AgentCommand(stack, configs[1], "--every", 0.21, "--json")
+    hasty = AgentCommand(stack, configs[2], "--every", 0.19, "--stale", "inf", "--value", "-", "--json")
+
+    def comes(count, mean, meanwhile=lambda: None):
+        seen = len(hasty.lines)
+        wanted = count, pytest.approx(mean, abs=1e-4)
+        hasty.until(lambda: meanwhile() or wanted in [(r["count"], r["mean"]) for r in hasty.results[seen:]])
+
+    hasty.give(*range(-100_000, 10))
+    comes(2, 6)
+    comes(3, 14, lambda: fitful.give(30))
+    comes(2, 6)
+    comes(3, 24, lambda: fitful.give(60))
+    assert "for 0.63 s. The node relays" in fitful.err and "counts again" in fitful.err
+    last = hasty.results[-1]["cycle"]
+    fitful.until(lambda: fitful.results[-1]["cycle"] >= last)
+    answers = [[(r["cycle"], r["mean"]) for r in each.results[:last]] for each in (fitful, hasty)]
+    assert answers[0] == answers[1] and [cycle for cycle, _ in answers[0]] == list(range(1, last + 1))
+    # Load can make the cycles fewer, but nothing may make them more.
+    assert last - 2 <= (hasty.results[last - 1]["time"] - hasty.results[0]["time"]) / 0.18
+    assert re.match(r"\d{4}-\d\d-\d\dT[\d:]{8}[+-][\d:]{5}, cycle 1: mean ", fixed.lines[0])
+    assert hasty.end() == 0
+    fitful.process.terminate()
+    assert fitful.process.wait(PATIENCE_S) == 143
+
+
+@pytest.mark.slow
+def test_periods_go_on_without_a_killed_node_and_it_falls_in_again(tmp_path, stack):
+    configs = deployed(tmp_path, "ring:3", timeout=2)
+
+    def started(node, value):
+        return AgentCommand(stack, configs[node], "--every", 0.3, "--value", value, "--json")
+
+    def newest_is(agent, mean):
+        agent.until(lambda: [each["mean"] for each in agent.results[-1:]] == [pytest.approx(mean, abs=1e-4)])
+
+    steady, _, doomed = map(started, range(3), (1, 3, 8))
+    newest_is(steady, 4)
+    doomed.process.kill()
+    newest_is(steady, 2)
+    reborn = started(2, 14)
+    newest_is(reborn, 6)
+    shared = reborn.until(lambda: [each for each in reborn.results if each["may_differ"] is False])[-1]
+    steady.until(
+        lambda: (shared["cycle"], shared["mean"]) in [(r["cycle"], r["mean"]) for r in steady.results]
+    )
+
+
+@pytest.mark.slow
+def test_every_refuses_steps(tmp_path):
+    config = deployed(tmp_path, "path:2")[0]
+    done = schatten("agent", config, "--every", 100, input=stepped(1, 2), timeout=PATIENCE_S)
+    assert done.returncode == 2 and "has a step, but --every pairs readings by time" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        *(({"every": each}, "--every is") for each in (0, -1, float("nan"), float("inf"))),
+        *(({"every": 1, "stale": each}, "--stale is") for each in (0, float("nan"))),
+        ({"value": "-", "stale": 1}, "--stale needs --every"),
+        ({"value": "1", "every": 1, "stale": 1}, "never grows stale"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(options, cause, monkeypatch):
+    for name in ("execve", "execvpe"):
+        monkeypatch.setattr(f"os.{name}", lambda *_: pytest.fail("it would have started"))
+    with pytest.raises(InputError, match=cause):
+        agent("node.toml", **options)
