@@ -33,6 +33,10 @@ class Gate:
         """Let the holder of this key in. Its frames carry `user` as their User-Id."""
         self._admitted[z85.decode(public)] = user.encode()
 
+    def expel(self, public: bytes) -> None:
+        """Refuse this key from now on. Its open connections stay."""
+        self._admitted.pop(z85.decode(public), None)
+
     def guard(self, socket: zmq.Socket[bytes], keys: Keys) -> None:
         """Call before `socket` binds."""
         socket.curve_server = True

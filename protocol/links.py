@@ -70,8 +70,18 @@ class Links:
         return tcp.listen(self._receiver, endpoint)
 
     def admit(self, neighbour: int, public: bytes) -> None:
-        self._gate.admit(public, str(neighbour))
-        self._users[str(neighbour).encode()] = neighbour
+        self._gate.admit(public, public.decode())
+        self._users[public] = neighbour
+
+    def drop(self, neighbour: int, linger_ms: int = 0) -> None:
+        """End a link for good. The key is refused, and so is what comes on a connection that is open."""
+        for public in [key for key, user in self._users.items() if user == neighbour]:
+            self._gate.expel(public)
+            del self._users[public]
+        if neighbour in self._peers:
+            self._peers.pop(neighbour)[0].close()
+        if neighbour in self._senders:
+            self._senders.pop(neighbour).close(linger_ms)
 
     def dial(self, neighbour: int, endpoint: str, public: bytes) -> None:
         """Connect to a neighbour. One that refuses our key is not tried again, so it must admit us first."""
@@ -96,6 +106,9 @@ class Links:
         for neighbour in neighbours:
             try:
                 _send(senders[neighbour], frame, _NOBLOCK, copy)
+            except KeyError:
+                # The link has been dropped.
+                continue
             except zmq.Again:
                 # Unless asked, a socket learns only once a millisecond that its queue has emptied.
                 if not int(senders[neighbour].get(zmq.EVENTS)) & zmq.POLLOUT:
@@ -139,9 +152,11 @@ class Links:
         held, self._held = self._held, []
         for user, frame in held:
             self.bytes_received += len(frame)
-            if self._on_frame:
-                # The sender is whoever holds the key. No field of a frame says who sent it.
-                self._on_frame(self._users[user], frame)
+            # The sender is whoever holds the key. No field of a frame says who sent it.
+            if (neighbour := self._users.get(user)) is None:
+                self.refuse("stranger")
+            elif self._on_frame:
+                self._on_frame(neighbour, frame)
 
     def close(self, linger_ms: int = 0) -> None:
         self._loop.remove_reader(self._receiver.fileno())

@@ -141,6 +141,20 @@ class Hello(NamedTuple):
     """Nor this one, which the receiver has asked for."""
     receipt: Receipt | None = None
     """For its last answer."""
+    lineage: bytes = b""
+    """A digest of what all revisions of the deployment share."""
+    revision: int = 0
+    """Of its config."""
+    started: int = 0
+    """The revision with which it started."""
+    view: bytes = b""
+    """The links that it allows the receiver."""
+    deferred: bool = False
+    """It cannot use this link before some node has reloaded."""
+    size: int = 0
+    """The nodes of its era have numbers below this."""
+    scope: bytes = b""
+    """The links that it has in its era, or counts as lost."""
 
 
 class Marker(NamedTuple):

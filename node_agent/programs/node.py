@@ -34,11 +34,15 @@ class NodeView:
 
     def __init__(self, seat: Seat, rounds: Rounds) -> None:
         self._seat, self._rounds = seat, rounds
-        self.nodes: tuple[str, ...] = tuple(seat.names)
-        """The names of all nodes."""
-        self.name = self.nodes[seat.place.node]
+        self._names = tuple(seat.names)
+        self.name = self._names[seat.place.node]
         self.value: Any = seat.value
         """Under `launch`, this node's starting value."""
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """The names of all nodes."""
+        return self._names
 
     @cached_property
     def random(self) -> "np.random.Generator":
@@ -53,22 +57,22 @@ class NodeView:
     @property
     def neighbours(self) -> tuple[str, ...]:
         """Those that are live now: the last call's values crossed their links."""
-        return tuple(self.nodes[each] for each in self._rounds.live)
+        return tuple(self._names[each] for each in self._rounds.live)
 
     @property
     def down(self) -> tuple[str, ...]:
         """The neighbours whose links were down in the last call, and may come back."""
-        return tuple(self.nodes[each] for each in self._rounds.links if each in self._rounds.down)
+        return tuple(self._names[each] for each in self._rounds.links if each in self._rounds.down)
 
     @property
     def in_neighbours(self) -> tuple[str, ...]:
         """The live neighbours that this node hears. Unless the network is directed, all."""
-        return tuple(self.nodes[each] for each in self._directed(0) if each not in self._rounds.down)
+        return tuple(self._names[each] for each in self._directed(0) if each not in self._rounds.down)
 
     @property
     def out_neighbours(self) -> tuple[str, ...]:
         """The live neighbours that hear this node."""
-        return tuple(self.nodes[each] for each in self._directed(1) if each not in self._rounds.down)
+        return tuple(self._names[each] for each in self._directed(1) if each not in self._rounds.down)
 
     def _directed(self, side: int) -> tuple[int, ...]:
         arcs, links = self._seat.arcs, self._rounds.links
@@ -78,7 +82,7 @@ class NodeView:
     def weights(self) -> dict[str, float]:
         """The weight of the link to each live neighbour."""
         weights = self._weights("weights")
-        return {self.nodes[each]: weights.get(each, 0.0) for each in self._rounds.live}
+        return {self._names[each]: weights.get(each, 0.0) for each in self._rounds.live}
 
     @property
     def self_weight(self) -> float:
@@ -118,7 +122,7 @@ class BlockingNode(NodeView):
         letters = self._calls.send(EXCHANGE, [(self._directed(1), flat)])
         heard = self._calls.values(EXCHANGE, letters, flat.outline)
         return {
-            self.nodes[each]: flat.alike(build(*heard[each])) for each in self._directed(0) if each in heard
+            self._names[each]: flat.alike(build(*heard[each])) for each in self._directed(0) if each in heard
         }
 
     def exchange_each(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,7 +130,7 @@ class BlockingNode(NodeView):
         if not isinstance(values, Mapping):
             raise TypeError(f"exchange_each takes a dict from neighbours to values, not {values!r:.60}.")
         seat, flats = self._seat, {}
-        hearers = {self.nodes[each]: each for each in (seat.arcs[1] if seat.arcs else seat.place.links)}
+        hearers = {self._names[each]: each for each in (seat.arcs[1] if seat.arcs else seat.place.links)}
         for name, value in values.items():
             if str(name) not in hearers:
                 raise ValueError(f"Node {self.name!r} has no link to {name!r:.60}.")
@@ -137,7 +141,7 @@ class BlockingNode(NodeView):
         heard, found = self._calls.values(EXCHANGE_EACH, letters, None), {}
         for each in (each for each in self._directed(0) if each in heard):
             plain, flat = build(*heard[each]), flats.get(each)
-            found[self.nodes[each]] = (
+            found[self._names[each]] = (
                 flat.alike(plain) if flat and flat.outline is heard[each].outline else plain
             )
         return found

@@ -97,6 +97,15 @@ class Agent:
             self.neighbourhood.allow_for(frame_bytes)
             self._schedule()
 
+    def reload(self, config: Config) -> None:
+        if self._failure:
+            raise self._failure
+        for neighbour in self.neighbourhood.reload(config):
+            self._warned.pop(neighbour, None)
+            self.streams.give_up(neighbour)
+            self.eras.lose(neighbour)
+        self._schedule()
+
     def fail(self, error: AgentError, parting: str = "done") -> None:
         """Leave the network, and give `error` to every call from now on."""
         if self._failure:
@@ -144,6 +153,8 @@ class Agent:
             closed=steps.closed,
             refused=steps.refused(neighbour),
             receipt=self._agreement.receipt if self._agreement else None,
+            size=era.terms.size if era else 0,
+            scope=era.scope if era else b"",
         )
 
     def on_hello(self, neighbour: int, hello: Hello) -> None:
@@ -159,7 +170,7 @@ class Agent:
         elif hello.parting and hello.running and era is None:
             # The end of an earlier run. The neighbour is still to be started for this one.
             neighbourhood.contacts[neighbour].parted = False
-        elif hello.running and not hello.parting:
+        elif hello.running and not (hello.parting or hello.deferred):
             self._running = True
         if self._agreement and era and neighbour in era.confirmed and neighbour not in neighbourhood.liars:
             self._agreement.hear(neighbour, hello.receipt)
@@ -168,13 +179,14 @@ class Agent:
         self._schedule()
 
     def on_message(self, neighbour: int, era: int, message: Message | Malformed) -> None:
-        if era == STREAMS_ERA and not isinstance(message, Malformed):
-            self.streams.on_message(neighbour, message)
-        else:
+        if era != STREAMS_ERA or isinstance(message, Malformed):
             self.eras.take(neighbour, era, message)
+        elif self.streams.serves(neighbour):
+            self.streams.on_message(neighbour, message)
 
     def on_parcel(self, neighbour: int, frame: bytes) -> None:
-        self.streams.on_frame(neighbour, frame)
+        if self.streams.serves(neighbour):
+            self.streams.on_frame(neighbour, frame)
 
     def on_lost(self, neighbour: int) -> None:
         self.streams.lose(neighbour)
@@ -302,11 +314,9 @@ class Agent:
             self.summoned.clear()
 
     def _on_round(self, era: Era, events: list[Event]) -> None:
-        liars = self.neighbourhood.liars
         for accused, notice in era.node.liars.items():
-            if liars.get(accused) is None:
-                liars[accused] = notice
-        if self._node in liars:
+            self.neighbourhood.denounce(accused, notice)
+        if self._node in self.neighbourhood.liars:
             self._denounced()
         self.tally.rounds += 1
         self.tally.detections.update(each.check for each in events if isinstance(each, Detection))
@@ -321,7 +331,9 @@ class Agent:
     def _hold(self, era: Era, answer: Answer) -> None:
         self.eras.bear_fruit()
         self._running, self._willing = True, False
-        self._held = cycle_result(era.names, era.node, answer, self.neighbourhood.liars, self._rounds)
+        self._held = cycle_result(
+            self._config.nodes, era.node, answer, self.neighbourhood.liars, self._rounds
+        )
         self._agreement = Agreement(self._node, era.number, answer, era.node.reach, self._cycle + 1)
         for neighbour, hello in self.neighbourhood.up.items():
             if neighbour in era.links:

@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Final, Literal, Self
@@ -18,12 +18,18 @@ from node_agent.core.rules import Keyring, Place, Rules, SharedRules
 from node_agent.standalone.address import Address
 from node_agent.standalone.errors import ConfigError
 from protocol.keys import Keys
+from protocol.packing import pack_nodes
 from protocol.signing import digest
 
 CONFIG_FORMAT: Final = 1
 CONFIG_BYTES_MAX: Final = 2**24
 NODES_MAX: Final = 4096
 """Up to this size the nodes learn who is in the mean."""
+REVISION_MAX: Final = 2**62
+REVISIONS_APART_MAX: Final = 16
+"""For so many revisions a config remembers a removed link, and a removed node's number stays unused."""
+VACANT: Final = ""
+"""In `nodes`, at the number of a node that was removed."""
 
 _FIRST_RULES: Final = (
     *("method", "p", "init", "weight_tolerance", "guard"),
@@ -47,6 +53,7 @@ def _reachable(text: str) -> str:
 
 
 Key = Annotated[str, AfterValidator(_key)]
+Revision = Annotated[int, Field(ge=0, le=REVISION_MAX)]
 
 
 class _Table(BaseModel):
@@ -83,6 +90,15 @@ def stored_rules(chosen: SharedRules) -> dict[str, Any]:
     return table
 
 
+class Removal(_Table):
+    """Of a node, or of the link to it."""
+
+    node: int = Field(ge=0)
+    revision: Revision
+    """The first without it."""
+    signer: Key | None = None
+
+
 class Neighbour(_Table):
     name: str
     address: Annotated[str, AfterValidator(_reachable)]
@@ -91,6 +107,10 @@ class Neighbour(_Table):
     """Its own neighbours."""
     weight: float | None = Field(default=None, ge=-1, le=1)
     """The link's, under the method `given`."""
+    since: Revision = 0
+    """The first that has this link."""
+    former: list[Removal] = Field(default_factory=list)
+    """The links that it may use until it has reloaded."""
 
 
 class Config(_Table):
@@ -108,20 +128,27 @@ class Config(_Table):
     """For signed detection: the public keys of all nodes within two links."""
     weights: Key | None = None
     """Under the method `given`: a digest of all of W, since only nodes with the same W may average."""
+    revision: Revision = 0
+    """How often `deploy --update` has changed the graph."""
+    removed: list[Removal] = Field(default_factory=list)
+    """The nodes whose numbers cannot be given out yet."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         neighbours = [each.name for each in self.neighbours]
         near = {self.name, *neighbours}.union(*(each.links for each in self.neighbours))
-        if len(self.numbers) < len(self.nodes):
+        if len(self.numbers) < len(self.nodes) - self.nodes.count(VACANT):
             raise ValueError("`nodes` lists a name twice")
+        removals = [*self.removed, *(link for each in self.neighbours for link in each.former)]
+        if any(each.node >= len(self.nodes) for each in removals):
+            raise ValueError("`removed` or `former` has a number that `nodes` does not reach")
         if unknown := (near | self.signers.keys()) - self.numbers.keys():
             raise ValueError(f"`nodes` does not list {min(unknown)[:60]!r}")
         if len({self.name, *neighbours}) <= len(neighbours):
             raise ValueError("`neighbours` lists a node twice, or this node itself")
         if len({each.key for each in self.neighbours}) < len(neighbours):
             raise ValueError("two neighbours have the same key")
-        if not neighbours and len(self.nodes) > 1:
+        if not neighbours and len(self.numbers) > 1:
             raise ValueError("it lists no neighbours")
         if any(self.name not in each.links for each in self.neighbours):
             raise ValueError("each neighbour's `links` must list this node")
@@ -136,14 +163,29 @@ class Config(_Table):
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.nodes)}
+        return {name: number for number, name in enumerate(self.nodes) if name != VACANT}
 
-    @property
-    def revision(self) -> int:
-        return 0
+    @cached_property
+    def peers(self) -> dict[int, Neighbour]:
+        """By number, in rising order."""
+        ordered = sorted(self.neighbours, key=lambda each: self.numbers[each.name])
+        return {self.numbers[each.name]: each for each in ordered}
+
+    @cached_property
+    def packed_links(self) -> bytes:
+        return pack_nodes(list(self.peers))
+
+    def view_of(self, neighbour: int, revision: int) -> tuple[int, ...]:
+        """The links that a neighbour may use while its config has that revision."""
+        peer = self.peers[neighbour]
+        former = [each.node for each in peer.former if each.revision > revision]
+        return tuple(sorted({*(self.numbers[name] for name in peer.links), *former}))
+
+    def lists(self, node: int) -> bool:
+        return node < len(self.nodes) and self.nodes[node] != VACANT
 
     def name_of(self, node: int) -> str:
-        return self.nodes[node]
+        return name_of(self.nodes, node)
 
     @property
     def keys(self) -> Keys:
@@ -152,29 +194,37 @@ class Config(_Table):
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """Equal at all nodes. An honest node with other rules would be taken for a liar."""
+        """Equal at all nodes of one revision. An honest node with other rules would be taken for a liar."""
         shared = [self.deployment, self.nodes, stored_rules(self.rules), *filter(None, [self.weights])]
         return digest(json.dumps(shared, sort_keys=True).encode())[:16]
 
-    def place(self, neighbours: Iterable[int]) -> Place:
+    @cached_property
+    def lineage(self) -> bytes:
+        """Equal in all revisions."""
+        shared = [self.deployment, stored_rules(self.rules), self.weights]
+        return digest(json.dumps(shared, sort_keys=True).encode())[:16]
+
+    def place(self, neighbours: Iterable[int], beyond: Mapping[int, tuple[int, ...]] | None = None) -> Place:
         numbers = self.numbers
-        beyond = {
-            numbers[each.name]: tuple(sorted(numbers[name] for name in each.links))
-            for each in self.neighbours
-        }
+        beyond = beyond or {each: self.view_of(each, self.revision) for each in self.peers}
         links = tuple(sorted(neighbours))
         weights = {numbers[each.name]: each.weight for each in self.neighbours if each.weight is not None}
         given = tuple(weights[link] for link in links) if weights else None
         return Place(numbers[self.name], links, beyond, given)
 
     def keyring(self, era: int) -> Keyring:
-        publics = {self.numbers[name]: bytes.fromhex(key) for name, key in self.signers.items()}
-        return Keyring(
-            bytes.fromhex(self.secret.signing), publics, self.fingerprint + era.to_bytes(8, "little")
-        )
+        keys = {link.node: link.signer for each in self.neighbours for link in each.former if link.signer}
+        keys.update({self.numbers[name]: key for name, key in self.signers.items()})
+        publics = {node: bytes.fromhex(key) for node, key in keys.items()}
+        return Keyring(bytes.fromhex(self.secret.signing), publics, self.lineage + era.to_bytes(8, "little"))
 
     def rules_for(self, width: int) -> Rules:
         return self.rules.rules(len(self.nodes), width, None)
+
+
+def name_of(names: Sequence[str], node: int) -> str:
+    """A node that only another revision knows goes by its number."""
+    return names[node] if node < len(names) and names[node] != VACANT else f"#{node}"
 
 
 def curve_key(key: Key) -> bytes:

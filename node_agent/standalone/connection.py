@@ -43,7 +43,7 @@ class BlockingConnection(BlockingNode):
     ) -> None:
         self._thread = AgentThread(source, wait, listen, conduct)
         config = self._thread.config
-        place = config.place([config.numbers[each.name] for each in config.neighbours])
+        place = config.place(config.peers)
         super().__init__(
             Seat(config.nodes, config.rules_for(0), place), self._thread, config.keyring(STREAMS_ERA)
         )
@@ -65,9 +65,21 @@ class BlockingConnection(BlockingNode):
         self._thread.close()
 
     @property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(self._thread.config.numbers)
+
+    @property
     def neighbours(self) -> tuple[str, ...]:
-        away = {self.nodes[each] for each in self._thread.away()}
-        return tuple(each for each in super().neighbours if each not in away)
+        peers, away = self._thread.config.peers, self._thread.away()
+        links = self._rounds.live if self._begun else peers
+        return tuple(peers[each].name for each in links if each in peers and each not in away)
+
+    def reload(self) -> None:
+        """Read the config file again. Any thread may call it, also during a cycle.
+
+        Raises ConfigError if the node cannot change to it, and the old config stays in force.
+        """
+        self._thread.reload()
 
     def average(  # type: ignore[override]
         self, value: Any, timeout: float | None = None, *, weight: float = 1, step: int | None = None
@@ -178,8 +190,16 @@ class Connection(AsyncNode):
         self.finish()
 
     @property
+    def nodes(self) -> tuple[str, ...]:
+        return self._node.nodes
+
+    @property
     def neighbours(self) -> tuple[str, ...]:
         return self._node.neighbours
+
+    def reload(self) -> None:
+        """It waits for no neighbour, so it is not awaited."""
+        self._node.reload()
 
     async def average(self, value: Any, weight: float = 1, step: int | None = None) -> CycleResult:
         """Do one cycle: returns when every node has called, and the mean is certified. None only relays.

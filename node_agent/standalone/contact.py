@@ -23,6 +23,8 @@ class Contact:
         self.parted = False
         """It said goodbye, and has not come back."""
         self.met = False
+        self.revision = 0
+        """The highest that it has shown."""
         self._renew()
 
     def _renew(self) -> None:

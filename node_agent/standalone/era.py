@@ -5,19 +5,24 @@ The core only ever drops links. To use a link again, all nodes move on to a high
 
 import logging
 import secrets
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Final, NamedTuple
 
 from node_agent.core.events import SILENT, Answer, Detection, Event
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
+from node_agent.core.rules import Place
 from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.evidence import with_names
 from node_agent.runtime.lockstep import Lockstep
+from node_agent.standalone.config import name_of
 from node_agent.standalone.forms import Form
 from node_agent.standalone.neighbourhood import Neighbourhood
 from node_agent.standalone.pledges import Pledges
-from protocol.messages import NO_STEP, Hello, Malformed, Message, Round
+from protocol.errors import ProtocolError
+from protocol.messages import NO_STEP, Hello, Malformed, Message, Round, Story
+from protocol.packing import pack_nodes, unpack_nodes
 
 # The last bits of an era's number say what the relay that opened it had to guess.
 GUESSED_SHAPE: Final = 1
@@ -38,6 +43,8 @@ class Terms(NamedTuple):
     form: Form
     first: int
     stride: int
+    size: int
+    """The nodes' numbers are below it. Configs of several revisions differ in that."""
 
 
 def era_after(era: int, guesses: int = 0) -> int:
@@ -66,14 +73,19 @@ class Era:
         neighbourhood: Neighbourhood,
         number: int,
         terms: Terms,
-        neighbours: Collection[int],
+        place: Place,
         conduct: Callable[[Node], Conduct],
         on_round: Callable[["Era", list[Event]], None],
         begun: "Era | None" = None,
     ) -> None:
         config = neighbourhood.config
         self.number, self.terms, self.form, self._on_round = number, terms, terms.form, on_round
-        self.names = config.nodes
+        self.names = [name_of(config.nodes, each) for each in range(terms.size)]
+        self.scope = pack_nodes(list(place.beyond))
+        self._beyond = dict(place.beyond)
+        """The core's. It reads a neighbour's entry with that one's first round, and so after `confirm`."""
+        self._narrower: dict[int, set[int]] = {}
+        """The links that this node allows a neighbour, where that one's scope has more."""
         self.answered = 0
         self.in_cycle = False
         """A value has been offered, and not answered yet."""
@@ -88,8 +100,10 @@ class Era:
         self.under_way: bool = begun is not None and begun.under_way
         """Every node has begun this cycle, and so a liar may know its mean."""
         self._offers = _Offers()
-        place, keyring = config.place(neighbours), config.keyring(number)
-        self.node = Node(terms.form.rules(config), place, self._offers.value_for, keyring)
+        rules = terms.form.rules(config).model_copy(update={"size": terms.size})
+        self.node = Node(
+            rules, replace(place, beyond=self._beyond), self._offers.value_for, config.keyring(number)
+        )
         self.lockstep = Lockstep(conduct(self.node), neighbourhood.links, self, config.timeout, era=number)
         self.lockstep.start()
 
@@ -99,8 +113,26 @@ class Era:
         first = self.terms.first
         return first if first == NO_STEP else first + self.answered * self.terms.stride
 
-    def has_terms_of(self, neighbour: int, hello: Hello) -> bool:
-        return (hello.first, hello.stride) == self.terms[1:]
+    def has_terms_of(self, hello: Hello) -> bool:
+        return (hello.first, hello.stride, hello.size) == self.terms[1:]
+
+    def confirm(self, neighbour: int, hello: Hello) -> None:
+        """Its scope must hold all its links that this node knows, or it could hide one from the checks."""
+        view, scope = set(self._beyond[neighbour]), set(unpack_nodes(hello.scope))
+        if not view <= scope or max(scope) >= self.terms.size:
+            self.disputed = True
+            return
+        if scope != view:
+            self._beyond[neighbour], self._narrower[neighbour] = tuple(sorted(scope)), view
+        self.confirmed.add(neighbour)
+
+    def _oversteps(self, neighbour: int, story: Story) -> bool:
+        """Whether it uses a link of its scope that this node does not know. A reload can cause that."""
+        try:
+            view = self._narrower.get(neighbour)
+            return view is not None and not view.issuperset(unpack_nodes(story.links))
+        except ProtocolError:
+            return False
 
     def has_begun(self, terms: Terms) -> bool:
         """Whether the first cycle under `terms` is the one that this era has not finished."""
@@ -151,6 +183,8 @@ class Era:
             and not self._pledges.is_kept(neighbour, message.story)
         ):
             self.give_up(neighbour)
+        elif type(message) is Round and self._oversteps(neighbour, message.story):
+            self.disputed = True
         elif neighbour in self.confirmed or type(message) is not Round:
             self.lockstep.on_message(neighbour, message)
 

@@ -17,6 +17,7 @@ from node_agent.standalone.era import GUESSED_SHAPE, GUESSED_STATISTIC, Era, Ter
 from node_agent.standalone.forms import Form, form_for
 from node_agent.standalone.neighbourhood import Neighbourhood
 from node_agent.standalone.requests import Request
+from node_agent.standalone.revisions import place_among
 from protocol.codec import encode
 from protocol.messages import NO_STEP, Hello, Malformed, Message, Ping, Pong, Round
 
@@ -89,13 +90,13 @@ class Eras:
             return
         if not hello.linked:
             era.give_up(neighbour)
-        elif not era.has_terms_of(neighbour, hello):
+        elif not era.has_terms_of(hello):
             era.disputed = True
         elif cause := era.form.clash(Form.of(hello)):
             self._on_clash(neighbour, hello, cause)
             era.give_up(neighbour)
         elif neighbour not in era.confirmed:
-            era.confirmed.add(neighbour)
+            era.confirm(neighbour, hello)
             if (early := self._early.pop(neighbour, None)) and early[0] == era.number:
                 era.take(neighbour, early[1])
 
@@ -120,17 +121,21 @@ class Eras:
         unknown = GUESSED_SHAPE * (not request or request.shape is None) | GUESSED_STATISTIC * (not request)
         if era and era.form == form and self.fits(step, neighbours):
             era.offer(value)
-        elif leaders and all(_can_follow(each, step, form, top & ~unknown) for each in leaders):
-            self.enter(top, Terms(form, step, leaders[0].stride), neighbours, value)
+            return
+        beyond = place_among(neighbourhood.config, contacts, neighbours).beyond
+        size = max(len(neighbourhood.config.nodes), max(beyond, default=0) + 1, *(n.size for n in leaders))
+        if leaders and all(n.size == size and _can_follow(n, step, form, top & ~unknown) for n in leaders):
+            self.enter(top, Terms(form, step, leaders[0].stride, size), neighbours, value)
         else:
             stride = 0 if step == NO_STEP else stride or (leaders[0].stride if leaders else 0) or 1
-            self.enter(era_after(top, unknown), Terms(form, step, stride), neighbours, value)
+            self.enter(era_after(top, unknown), Terms(form, step, stride, size), neighbours, value)
 
     def enter(self, number: int, terms: Terms, neighbours: set[int], value: Contribution) -> None:
         before, neighbourhood = self.current, self._neighbourhood
         neighbourhood.allow_for(terms.form.frame_bytes(neighbourhood.config))
         begun = [each for each in (before, self._broken_off) if each and each.has_begun(terms)]
-        era = Era(neighbourhood, number, terms, neighbours, self._conduct, self._on_round, *begun[:1])
+        place = place_among(neighbourhood.config, neighbourhood.contacts, neighbours)
+        era = Era(neighbourhood, number, terms, place, self._conduct, self._on_round, *begun[:1])
         if before:
             self.break_off()
             if before is self.fruitful:

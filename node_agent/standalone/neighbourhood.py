@@ -3,6 +3,7 @@
 import errno
 import itertools
 import logging
+import os
 from collections.abc import Collection, Iterable
 from typing import Final, Protocol
 
@@ -10,9 +11,10 @@ import zmq
 
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, TICKS_PER_TIMEOUT
 from node_agent.standalone.address import Address
-from node_agent.standalone.config import Config, curve_key
+from node_agent.standalone.config import NODES_MAX, Config, Neighbour, curve_key
 from node_agent.standalone.contact import Contact
-from node_agent.standalone.errors import AgentError
+from node_agent.standalone.errors import AgentError, ConfigError
+from node_agent.standalone.revisions import are_compatible, links_to_defer
 from protocol.codec import decode, encode
 from protocol.errors import ProtocolError, VersionError
 from protocol.links import Links
@@ -27,7 +29,11 @@ _DIMENSIONS_MAX: Final = 64
 # Longer than a handshake over a slow link, which a redial would cut short.
 _REDIAL_S: Final = 3.0
 _LINGER_MS: Final = 100
+# For the goodbye on a link that a reload removes.
+_FAREWELL_MS: Final = 2000
 _TICK_MAX_S: Final = 0.5
+# A socket, the two that watch a name, and a connection each way.
+_DESCRIPTORS_PER_LINK: Final = 5
 
 _log: Final = logging.getLogger("schatten.agent")
 
@@ -36,7 +42,7 @@ class Resident(Protocol):
     """The agent that lives here."""
 
     def standing(self, neighbour: int) -> tuple[int, Hello]:
-        """Its era and its Hello, less the fields about lives and liars."""
+        """Its era and its Hello, less the fields about lives, liars and revisions."""
 
     def on_hello(self, neighbour: int, hello: Hello) -> None: ...
 
@@ -53,25 +59,28 @@ class Neighbourhood:
     def __init__(self, config: Config, listen: Address, resident: Resident) -> None:
         self.config, self._resident = config, resident
         self._node = config.numbers[config.name]
-        self._peers = {config.numbers[each.name]: each for each in config.neighbours}
-        self.contacts = {neighbour: Contact() for neighbour in sorted(self._peers)}
+        self.started = config.revision
+        self.contacts = {neighbour: Contact() for neighbour in config.peers}
+        """Other threads read it, so it is replaced and never changed."""
+        self.deferred: set[int] = set()
+        """The links that this node cannot use before it or a neighbour has reloaded."""
         self.liars: dict[int, Notice | None] = {}
         """With the notice, where this node has had one."""
-        tick_s = min(config.timeout / TICKS_PER_TIMEOUT, _TICK_MAX_S)
-        self._watchdog = Watchdog(config.timeout, tick_s, self._ask, self._on_silent)
+        self._watchdog = Watchdog(config.timeout, _tick_s(config), self._ask, self._on_silent)
         self._serials = itertools.count(1)
         self._answered: set[tuple[int, int]] = set()
         self._foreign: set[int] = set()
         self._rejoined = False
         """The network ran before this node began, so it may have missed a proof."""
-        self.links = Links(config.keys, len(self._peers), FRAME_BYTES_MAX)
+        # A reload may bring any number of neighbours.
+        self.links = Links(config.keys, NODES_MAX, FRAME_BYTES_MAX)
         # Before binding: a neighbour whose key is refused once does not try again by itself.
-        for neighbour, peer in self._peers.items():
+        for neighbour, peer in config.peers.items():
             self.links.admit(neighbour, curve_key(peer.key))
         try:
             self.links.bind(listen.endpoint)
-            for neighbour, peer in self._peers.items():
-                self.links.dial(neighbour, Address.of(peer.address).endpoint, curve_key(peer.key))
+            for neighbour, peer in config.peers.items():
+                self._dial(neighbour, peer)
         except zmq.ZMQError as error:
             self.links.close()
             remedy = {
@@ -83,6 +92,52 @@ class Neighbourhood:
             )
             cause = zmq.strerror(error.errno or 0)
             raise AgentError(f"{config.name!r} cannot listen on {listen}: {cause}. {remedy}") from None
+
+    def _dial(self, neighbour: int, peer: Neighbour) -> None:
+        self.links.dial(neighbour, Address.of(peer.address).endpoint, curve_key(peer.key))
+
+    def reload(self, new: Config) -> set[int]:
+        """Returns the neighbours whose links have ended. Raises ConfigError before it changes anything."""
+        old = self.config
+        kept = {n for n in old.peers.keys() & new.peers.keys() if old.peers[n].key == new.peers[n].key}
+        ended = old.peers.keys() - kept
+        dialled = [
+            n for n, each in new.peers.items() if n not in kept or each.address != old.peers[n].address
+        ]
+        _check_descriptors(len(dialled))
+        for neighbour in ended:
+            if hello := self.contacts[neighbour].hello:
+                self._tell(neighbour, hello.life, farewell=True)
+            self.links.drop(neighbour, _FAREWELL_MS)
+            self._watchdog.quiet_s.pop(neighbour, None)
+        for neighbour in dialled:
+            self.links.admit(neighbour, curve_key(new.peers[neighbour].key))
+            self._dial(neighbour, new.peers[neighbour])
+        self.contacts = {n: self.contacts[n] if n in kept else Contact() for n in new.peers}
+        self.config, self._foreign = new, self._foreign & kept
+        self.liars = {n: notice for n, notice in self.liars.items() if new.name_of(n) == old.name_of(n)}
+        self._watchdog.patience_s += new.timeout - old.timeout
+        self._watchdog.interval_s = _tick_s(new)
+        self.deferred &= kept
+        self._defer()
+        self.announce()
+        return ended
+
+    def _defer(self) -> None:
+        candidates = {n: each for n, each in self.contacts.items() if each.hello and not self.barred(n)}
+        before, self.deferred = self.deferred, links_to_defer(self.config, candidates)
+        if self.deferred - before:
+            whom = self.describe(self.deferred - before)
+            _log.warning(
+                "%r leaves out %s until it and all its neighbours have reloaded.", self.config.name, whom
+            )
+        if self.deferred != before:
+            self.announce()
+
+    def denounce(self, accused: int, notice: Notice | None) -> None:
+        """A number that the config does not list may come to be an honest node's."""
+        if self.config.lists(accused) and self.liars.get(accused) is None:
+            self.liars[accused] = notice
 
     def open(self) -> None:
         self.links.listen(self._on_frame)
@@ -100,12 +155,16 @@ class Neighbourhood:
     def usable(self) -> set[int]:
         """The neighbours with which a cycle can be done. They think the same of this node."""
         return {
-            neighbour for neighbour, hello in self.up.items() if hello.ready and not self.barred(neighbour)
+            neighbour
+            for neighbour, hello in self.up.items()
+            if hello.ready and not (hello.deferred or neighbour in self.deferred or self.barred(neighbour))
         }
 
     def away(self) -> list[int]:
         """The neighbours that have been up and are not, or must not be used."""
-        return [n for n, each in self.contacts.items() if (each.met and not each.hello) or self.barred(n)]
+        return [
+            n for n, each in self.contacts.items() if (each.met and not each.hello) or self._bars(n, each)
+        ]
 
     def do_without(self, absent: Iterable[int], waited_s: float, has_others: bool) -> AgentError | None:
         """Say that these have not come up. If no other has, the node cannot go on."""
@@ -118,16 +177,20 @@ class Neighbourhood:
 
     def barred(self, neighbour: int) -> bool:
         """Whether the link must stay unused, even when it is up."""
-        hello = self.contacts[neighbour].hello
+        return self._bars(neighbour, self.contacts[neighbour])
+
+    def _bars(self, neighbour: int, contact: Contact) -> bool:
+        hello = contact.hello
         if neighbour in self.liars:
             return True
         return hello is not None and (not self.agrees(hello) or self._node in unpack_nodes(hello.liars))
 
     def agrees(self, hello: Hello) -> bool:
-        return hello.deployment == self.config.fingerprint
+        return are_compatible(self.config, hello)
 
     def describe(self, neighbours: Iterable[int]) -> str:
-        shown = [f"{self._peers[each].name!r} at {self._peers[each].address}" for each in sorted(neighbours)]
+        peers = self.config.peers
+        shown = [f"{peers[each].name!r} at {peers[each].address}" for each in sorted(neighbours)]
         return ", ".join(shown[:8]) + f" and {len(shown) - 8} more" * (len(shown) > 8)
 
     def announce(self) -> None:
@@ -136,8 +199,18 @@ class Neighbourhood:
 
     def _tell(self, neighbour: int, heard: int, farewell: bool = False) -> None:
         era, hello = self._resident.standing(neighbour)
-        life, liars = self.contacts[neighbour].life, pack_nodes(sorted(self.liars))
-        hello = hello._replace(life=life, heard=heard, serial=next(self._serials), liars=liars)
+        config, contact = self.config, self.contacts[neighbour]
+        hello = hello._replace(
+            life=contact.life,
+            heard=heard,
+            serial=next(self._serials),
+            liars=pack_nodes(sorted(self.liars)),
+            lineage=config.lineage,
+            revision=config.revision,
+            started=self.started,
+            view=pack_nodes(config.view_of(neighbour, contact.revision)),
+            deferred=neighbour in self.deferred,
+        )
         if farewell:
             # To a node that leaves, our own goodbye is the sign that it has been heard.
             hello = hello._replace(parting=hello.parting or "done")
@@ -160,6 +233,7 @@ class Neighbourhood:
                 # The connection may be half open, or another program at that port has refused our key.
                 self._watchdog.heard(neighbour)
                 self.links.redial(neighbour)
+        self._defer()
         self.announce()
         self._resident.on_tick(self._watchdog.interval_s)
         return self.contacts
@@ -206,7 +280,6 @@ class Neighbourhood:
             self.links.refuse("life")
 
     def _check(self, hello: Hello) -> None:
-        size = len(self.config.nodes)
         if len(unpack_nodes(hello.shape)) > _DIMENSIONS_MAX:
             raise ProtocolError("Hello: the shape has too many dimensions")
         steps = hello.first, hello.wanted, hello.closed, hello.refused
@@ -214,9 +287,11 @@ class Neighbourhood:
             raise ProtocolError("Hello: no such step")
         if hello.first != NO_STEP and not hello.stride:
             raise ProtocolError("Hello: its steps do not rise")
-        liars = unpack_nodes(hello.liars)
-        if self.agrees(hello) and (len(liars) > size or max(liars, default=0) >= size):
-            raise ProtocolError("Hello: an unknown node is called a liar")
+        for packed in hello.liars, hello.view, hello.scope:
+            if len(nodes := unpack_nodes(packed)) > NODES_MAX or max(nodes, default=0) >= NODES_MAX:
+                raise ProtocolError("Hello: no such node")
+        if not 0 <= hello.size <= NODES_MAX:
+            raise ProtocolError("Hello: no such size")
 
     def _on_hello(self, neighbour: int, era: int, hello: Hello) -> None:
         contact = self.contacts[neighbour]
@@ -231,6 +306,10 @@ class Neighbourhood:
                 self._tell(neighbour, hello.life)
             return
         self._watchdog.heard(neighbour)
+        if self.agrees(hello):
+            contact.revision = max(contact.revision, hello.revision)
+        if verdict == "new" or not before or (before.revision, before.view) != (hello.revision, hello.view):
+            self._defer()
         if verdict == "new":
             if before:
                 self._resident.on_lost(neighbour)
@@ -253,9 +332,25 @@ class Neighbourhood:
             return
         for accused in unpack_nodes(hello.liars):
             if accused not in self.liars and (self.config.rules.detect == "echo" or self._all_name(accused)):
-                self.liars[accused] = None
+                self.denounce(accused, None)
 
     def _all_name(self, accused: int) -> bool:
         """A Hello carries no evidence, so signed detection takes it only when it must, and from all."""
         witnesses = [each.hello for neighbour, each in self.contacts.items() if neighbour != accused]
         return self._rejoined and all(hello and accused in unpack_nodes(hello.liars) for hello in witnesses)
+
+
+def _tick_s(config: Config) -> float:
+    return min(config.timeout / TICKS_PER_TIMEOUT, _TICK_MAX_S)
+
+
+def _check_descriptors(links: int) -> None:
+    opened: list[int] = []
+    try:
+        for _ in range(_DESCRIPTORS_PER_LINK * links):
+            opened.append(os.open(os.devnull, os.O_RDONLY))
+    except OSError as error:
+        raise ConfigError(f"The new links cannot be opened: {error.strerror}. Raise `ulimit -n`.") from None
+    finally:
+        for each in opened:
+            os.close(each)

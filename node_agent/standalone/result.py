@@ -7,6 +7,7 @@ from typing import Literal
 from node_agent.core.events import SILENT, Answer
 from node_agent.core.node import Node
 from node_agent.runtime.outcome import NO_VALUE, Exclusion, Outcome, Status, as_mean
+from node_agent.standalone.config import VACANT, name_of
 from protocol.messages import Notice
 
 Excluded = Exclusion
@@ -41,14 +42,14 @@ def cycle_result(
 ) -> CycleResult:
     """`liars` has the notice about each, where this node has had one."""
     reach = node.reach
-    absent = [each for each in range(len(names)) if not reach >> each & 1]
+    absent = [each for each, name in enumerate(names) if name != VACANT and not reach >> each & 1]
     excluded: list[Exclusion[int | None]] = [
-        Exclusion(names[each], notice.round, notice.check, [names[notice.accuser]])
+        Exclusion(names[each], notice.round, notice.check, [name_of(names, notice.accuser)])
         if (notice := liars.get(each))
         else Exclusion(names[each], None, "liar" if each in liars else SILENT, [])
         for each in absent
     ]
-    count = len(names) - len(absent)
+    count = reach.bit_count()
     outnumbered = sum(each not in liars for each in absent) >= count
     status: Status = "partitioned" if outnumbered and answer.mean is not None else answer.status
     empty = answer.status == "converged" and answer.mean is None

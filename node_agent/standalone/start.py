@@ -55,11 +55,11 @@ class Start:
         self._awaited = awaited
 
     def _missing(self) -> set[int]:
-        neighbourhood = self._neighbourhood
+        """A link that a reload has brought is waited for only while there is no other."""
+        neighbourhood, usable = self._neighbourhood, self._neighbourhood.usable()
         return {
             neighbour
             for neighbour, contact in neighbourhood.contacts.items()
-            if not (
-                contact.parted or neighbourhood.barred(neighbour) or (contact.hello and contact.hello.ready)
-            )
+            if not (contact.parted or neighbourhood.barred(neighbour) or neighbour in usable)
+            and not (usable and neighbourhood.config.peers[neighbour].since > neighbourhood.started)
         }

@@ -38,8 +38,15 @@ class AgentStreams(Streams):
 
     def lose(self, neighbour: int) -> None:
         """A neighbour that comes back has lost its place in the calls, unless they have not begun."""
-        if self._last_sent[neighbour] or self._arrived[neighbour]:
+        if self._last_sent.get(neighbour) or self._arrived.get(neighbour):
             self.give_up(neighbour)
+
+    def serves(self, neighbour: int) -> bool:
+        """The calls keep the graph with which the node started, so the neighbour must have begun with it."""
+        contact = self._neighbourhood.contacts.get(neighbour)
+        if contact is None or neighbour not in self._expected:
+            return False
+        return contact.hello is None or contact.hello.started == self._neighbourhood.started
 
     def end(self, failure: AgentError) -> None:
         self._failure = failure
@@ -53,7 +60,11 @@ class AgentStreams(Streams):
     def _review(self, waited_s: float, quiet_s: dict[int, float]) -> None:
         neighbourhood, absent = self._neighbourhood, set()
         for neighbour in quiet_s:
-            if neighbourhood.contacts[neighbour].parted or neighbourhood.barred(neighbour):
+            if (
+                not self.serves(neighbour)
+                or neighbourhood.contacts[neighbour].parted
+                or neighbourhood.barred(neighbour)
+            ):
                 self.give_up(neighbour)
             elif neighbourhood.contacts[neighbour].hello is None:
                 absent.add(neighbour)

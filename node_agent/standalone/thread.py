@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Collection
 from concurrent.futures import Future
+from pathlib import Path
 from typing import Final
 
 import uvloop
@@ -13,9 +14,10 @@ from node_agent.core.node import Node
 from node_agent.runtime.conduct import Conduct, Mishap
 from node_agent.standalone.address import Address
 from node_agent.standalone.agent import Agent
-from node_agent.standalone.config import load_config
+from node_agent.standalone.config import Config, load_config
 from node_agent.standalone.errors import AgentError, ConfigError
 from node_agent.standalone.requests import Request
+from node_agent.standalone.revisions import obstacle
 
 WAIT_S: Final = 300.0
 # How `schatten agent FILE -- COMMAND` hands its arguments to the script.
@@ -37,6 +39,9 @@ class AgentThread:
         if not wait >= 0:
             raise ConfigError(f"The wait is {wait}. Give a number of seconds from 0, or inf.")
         self.config, self._wait_s, self._conduct = load_config(source), wait, conduct
+        """The config is the one in force."""
+        # The program may change its working directory before it reloads.
+        self._source, self._own_listen = Path(os.path.expanduser(source)).absolute(), bool(listen)
         try:
             self._listen = Address.of(listen or self.config.listen).listener
         except ValueError as error:
@@ -63,6 +68,19 @@ class AgentThread:
         with self._lock:
             loop, agent = self.serving()
             loop.call_soon_threadsafe(agent.submit, request)
+
+    def reload(self) -> None:
+        config = load_config(self._source)
+        with self._lock:
+            loop, agent = self.serving()
+            reloading = asyncio.run_coroutine_threadsafe(self._change_to(config, agent), loop)
+        reloading.result()
+
+    async def _change_to(self, config: Config, agent: Agent) -> None:
+        if cause := obstacle(self.config, config, self._own_listen):
+            raise ConfigError(f"{str(self._source)!r} {cause}.")
+        agent.reload(config)
+        self.config = config
 
     def away(self) -> Collection[int]:
         """The neighbours that have left, were lost or have lied."""

@@ -9,8 +9,9 @@ import typer
 from node_agent.core.rules import SharedRules
 from orchestrator.cli import terminal
 from orchestrator.cli.options import GRAPH, GraphArgument, JsonOption, with_settings
-from orchestrator.outputs import deployment
+from orchestrator.outputs import deployment, redeployment
 from orchestrator.runs.settings import Settings
+from orchestrator.wording.errors import InputError
 from orchestrator.wording.phrases import counted
 
 
@@ -26,6 +27,12 @@ def deploy(
     force: Annotated[
         bool, typer.Option("--force", help="Replace the configs in DIR, and their keys.")
     ] = False,
+    update: Annotated[
+        bool,
+        typer.Option(
+            "--update", help="Change the deployment in DIR to GRAPH. Nodes that stay keep their keys."
+        ),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Write one private config file per node, for `schatten agent`.
@@ -34,8 +41,14 @@ def deploy(
     Examples:
       schatten deploy ring:4 --out nodes
       schatten deploy network.gml --addresses addresses.csv --out nodes
+      schatten deploy ring:5 --out nodes --update
     """
-    paths, notes = deployment.deploy(graph, out, settings, addresses, force)
+    if update and force:
+        raise InputError("--update keeps the keys, and --force replaces them. Give one of the two.")
+    if update:
+        paths, notes = redeployment.update(graph, out, settings, addresses)
+    else:
+        paths, notes = deployment.deploy(graph, out, settings, addresses, force)
     for note in notes:
         terminal.complain(note)
     if as_json:
@@ -45,6 +58,8 @@ def deploy(
     console.print(
         terminal.text(f"Wrote {counted(len(paths), 'config')} to {out}. Each holds its node's secret key.")
     )
-    console.print(
-        terminal.text(f"Start every node, in any order, like this: schatten agent {first} --value 1")
+    start = f"Start every node, in any order, like this: schatten agent {first} --value 1"
+    reload = (
+        "Copy them to their nodes. Then send each running agent SIGHUP, in any order, and start new ones."
     )
+    console.print(terminal.text(reload if update else start))

@@ -3,7 +3,7 @@
 import itertools
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Final
 
 from node_agent.standalone.address import Address, port_number, split_address
@@ -30,9 +30,18 @@ _Columns = tuple[int, int, int | None]
 
 
 def load_addresses(
-    source: str | os.PathLike[str], network: Network, encoding: str | None, notes: list[str]
+    source: str | os.PathLike[str],
+    network: Network,
+    encoding: str | None,
+    notes: list[str],
+    known: Mapping[str, Address] | None = None,
 ) -> list[Address]:
-    """One address for each node, in the order of their numbers."""
+    """One address for each node, in the order of their numbers.
+
+    A node that is `known` keeps its address if it has no row, and its port if the row has only its host. The
+    ports of known nodes that have left the network are not handed out.
+    """
+    known = known or {}
     file, names = read_file(source), Names(network)
     if file.is_zip:
         raise InputError(f"{file.label} is a workbook or an archive. Save the addresses as CSV.")
@@ -57,12 +66,15 @@ def load_addresses(
                 " Keep one per node."
             )
         found[name] = line, *_address(cells, columns, table.where(line))
+    for name in known.keys() & network.names:
+        line, host, port = found.get(name, (0, known[name].host, None))
+        found[name] = line, host, port or (known[name].port if host == known[name].host else None)
     if missing := [name for name in network.names if name not in found]:
         raise InputError(
             f"{file.label}: no address for {counted(len(missing), 'node')}: {listed(missing)}. {_FORM}"
         )
     notes += table.notes
-    addresses = _with_ports([found[name] for name in network.names], table)
+    addresses = _with_ports([found[name] for name in network.names], table, set(known.values()))
     _check_reachable(addresses, network, file.label)
     return addresses
 
@@ -116,18 +128,23 @@ def _address(cells: Sequence[str], columns: _Columns, where: str) -> tuple[str, 
     return host, port
 
 
-def _with_ports(rows: Sequence[tuple[int, str, int | None]], table: Table) -> list[Address]:
+def _with_ports(
+    rows: Sequence[tuple[int, str, int | None]], table: Table, reserved: Collection[Address]
+) -> list[Address]:
+    """Line 0 stands for an address that a node has already."""
     lines: dict[Address, int] = {}
     for line, host, port in rows:
         if port and lines.setdefault(Address(host, port), line) != line:
             first, second = sorted((lines[Address(host, port)], line))
+            where = f"in line {first}" if first else "by a node of the deployment"
             raise InputError(
-                f"{table.where(second)}: {Address(host, port)} is taken, in line {first}. Give each node "
-                "its own port."
+                f"{table.where(second)}: {Address(host, port)} is taken, {where}. Give each node its own"
+                " port."
             )
+    taken = {*lines, *reserved}
     counters = {host: itertools.count(FIRST_PORT) for _, host, _ in rows}
     return [
-        Address(host, port or next(each for each in counters[host] if Address(host, each) not in lines))
+        Address(host, port or next(each for each in counters[host] if Address(host, each) not in taken))
         for _, host, port in rows
     ]
 

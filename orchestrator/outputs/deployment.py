@@ -8,7 +8,9 @@ import secrets
 import socket
 import tempfile
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Final
 
@@ -36,6 +38,28 @@ _STEM_MAX: Final = 64
 _PREAMBLE: Final = "# One node of a Schatten deployment. It holds the node's secret key: keep it private.\n"
 
 
+@dataclass
+class Member:
+    """One node, as the configs describe it."""
+
+    number: int
+    keys: Keys
+    address: Address
+    listen: str
+    timeout: float
+    links: list[str]
+    extras: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By neighbour: further fields for its entry in this node's file."""
+
+    @cached_property
+    def key(self) -> str:
+        return _hexadecimal(self.keys.curve_public)
+
+    @cached_property
+    def signer(self) -> str:
+        return self.keys.signing_public.hex()
+
+
 def deploy(
     graph: Any, out: Path, settings: Settings, addresses: Path | None = None, force: bool = False
 ) -> tuple[dict[str, Path], list[str]]:
@@ -47,32 +71,40 @@ def deploy(
             " or save the weights with `schatten weights --output` and give --weights FILE."
         )
     network = read_network(graph, settings)
-    if network.size > NODES_MAX:
-        raise InputError(
-            f"A deployment has at most {NODES_MAX:,} nodes, not {network.size:,}. Split the graph."
-        )
+    check_size(network.size)
     notes = list(network.notes)
     given = given_weights(network, settings, notes)
     if addresses is None:
-        places = _free_loopback_addresses(network.size)
+        places = free_loopback_addresses(network.size)
     else:
         places = load_addresses(addresses, network, settings.encoding, notes)
     paths = [out.expanduser() / name for name in file_names(network.names)]
-    try:
+    with writing_to(out):
         notes += _check_folder(out.expanduser(), paths, force)
-        _write_all(paths, _configs(network, settings, places, given))
+        write_all(paths, _first_configs(network, settings, places, given))
+    return dict(zip(network.names, paths, strict=True)), notes
+
+
+def check_size(size: int) -> None:
+    if size > NODES_MAX:
+        raise InputError(f"A deployment has at most {NODES_MAX:,} nodes, not {size:,}. Split the graph.")
+
+
+@contextlib.contextmanager
+def writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write the configs to {printable(out)}: {error.strerror}. Give another --out."
         ) from None
-    return dict(zip(network.names, paths, strict=True)), notes
 
 
-def file_names(names: Sequence[str]) -> list[str]:
+def file_names(names: Sequence[str], others: Collection[str] = ()) -> list[str]:
     """Plain ASCII, and distinct even where case does not count. A name that is plain already is kept."""
     stems = [_stem(name) for name in names]
     chosen: dict[int, str] = {}
-    taken: set[str] = set()
+    taken = {each.lower().removesuffix(".toml") for each in others}
     for node in sorted(range(len(names)), key=lambda node: stems[node] != names[node]):
         numbered = (f"{stems[node]}-{number}" for number in itertools.count(node))
         chosen[node] = next(
@@ -87,10 +119,12 @@ def _stem(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", bare).lstrip("._-")[:_STEM_MAX].rstrip("._") or "node"
 
 
-def _free_loopback_addresses(count: int) -> list[Address]:
+def free_loopback_addresses(count: int, taken: Collection[int] = ()) -> list[Address]:
     # From a random port on, so that deployments whose nodes have not started yet seldom overlap.
     start, found = secrets.randbelow(len(LOOPBACK_PORTS)), []
     for port in itertools.chain(LOOPBACK_PORTS[start:], LOOPBACK_PORTS[:start]):
+        if port in taken:
+            continue
         with socket.socket() as probe, contextlib.suppress(OSError):
             probe.bind(("127.0.0.1", port))
             found.append(Address("127.0.0.1", port))
@@ -99,48 +133,54 @@ def _free_loopback_addresses(count: int) -> list[Address]:
     raise InputError(f"Only {len(found)} loopback ports are free, and {count} are needed. Give --addresses.")
 
 
-def _configs(
+def _first_configs(
     network: Network, settings: Settings, addresses: Sequence[Address], given: NDArray[np.float64] | None
 ) -> Iterator[bytes]:
-    names, neighbours = network.names, network.neighbours
-    deployment, keys = secrets.token_hex(32), [Keys.generate() for _ in names]
-    publics = [_hexadecimal(each.curve_public) for each in keys]
-    signers = [each.signing_public.hex() for each in keys]
-    shared = stored_rules(settings)
-    matrix = None if given is None else weight_matrix(network, given)
-    of_weights = {} if given is None else {"weights": digest(given.tobytes()).hex()}
-    for node, name in enumerate(names):
-        fields: dict[str, Any] = {
-            "format": CONFIG_FORMAT,
-            "deployment": deployment,
-            "name": name,
-            "listen": str(addresses[node].listener),
-            "timeout": settings.timeout,
-            "nodes": names,
-            **of_weights,
-            "secret": {
-                "curve": _hexadecimal(keys[node].curve_secret),
-                "signing": keys[node].signing_seed.hex(),
-            },
-            "rules": shared,
-            "neighbours": [
-                {
-                    "name": names[each],
-                    "address": str(addresses[each]),
-                    "key": publics[each],
-                    "links": [names[beyond] for beyond in neighbours[each]],
-                    **({} if matrix is None else {"weight": float(matrix[node, each])}),
-                }
-                for each in neighbours[node]
-            ],
+    names = network.names
+    members = {
+        name: Member(node, Keys.generate(), at, str(at.listener), settings.timeout, [names[n] for n in links])
+        for node, (name, at, links) in enumerate(zip(names, addresses, network.neighbours, strict=True))
+    }
+    shared = {"deployment": secrets.token_hex(32), "nodes": names, "rules": stored_rules(settings)}
+    if given is not None:
+        shared["weights"], matrix = digest(given.tobytes()).hex(), weight_matrix(network, given)
+        for member in members.values():
+            member.extras = {
+                each: {"weight": float(matrix[member.number, members[each].number])} for each in member.links
+            }
+    return (config_text(name, members, shared) for name in names)
+
+
+def config_text(name: str, members: Mapping[str, Member], shared: Mapping[str, Any]) -> bytes:
+    """`shared` has the fields that are the same in all files."""
+    own = members[name]
+    fields: dict[str, Any] = {
+        "format": CONFIG_FORMAT,
+        "name": name,
+        "listen": own.listen,
+        "timeout": own.timeout,
+        "secret": {"curve": _hexadecimal(own.keys.curve_secret), "signing": own.keys.signing_seed.hex()},
+        **shared,
+        "neighbours": [
+            {
+                "name": each,
+                "address": str(members[each].address),
+                "key": members[each].key,
+                "links": members[each].links,
+                **own.extras.get(each, {}),
+            }
+            for each in own.links
+        ],
+    }
+    if shared["rules"]["detect"] != "off":
+        near = {name, *own.links}.union(*(members[each].links for each in own.links))
+        fields["signers"] = {
+            each: members[each].signer for each in sorted(near, key=lambda each: members[each].number)
         }
-        if settings.detect != "off":
-            near = {node, *neighbours[node]}.union(*(neighbours[each] for each in neighbours[node]))
-            fields["signers"] = {names[each]: signers[each] for each in sorted(near)}
-        try:
-            yield (_PREAMBLE + tomli_w.dumps(fields)).encode()
-        except UnicodeEncodeError:
-            raise InputError("A node's name is not valid Unicode text. Rename the node.") from None
+    try:
+        return (_PREAMBLE + tomli_w.dumps(fields)).encode()
+    except UnicodeEncodeError:
+        raise InputError("A node's name is not valid Unicode text. Rename the node.") from None
 
 
 def _hexadecimal(curve_key: bytes) -> str:
@@ -154,7 +194,8 @@ def _check_folder(out: Path, paths: Sequence[Path], force: bool) -> list[str]:
     if (existing or others) and not force:
         raise InputError(
             f"{printable(out)} holds {listed(existing + others, 3)} already, and new keys would lock out the"
-            " nodes that use the old ones. Give another --out, or --force to replace them."
+            " nodes that use the old ones. Give another --out, --update to keep the keys, or --force to"
+            " replace them."
         )
     if folders := [each.name for each in paths if each.is_dir()]:
         raise InputError(f"{printable(out)} has a folder called {listed(folders, 1)}. Give another --out.")
@@ -170,7 +211,7 @@ def _is_config(path: Path) -> bool:
         return stream.read(len(_PREAMBLE)) == _PREAMBLE.encode()
 
 
-def _write_all(paths: Sequence[Path], contents: Iterator[bytes]) -> None:
+def write_all(paths: Sequence[Path], contents: Iterator[bytes]) -> None:
     """No file is replaced before all are written, and none is ever readable by others."""
     out = paths[0].parent
     out.mkdir(mode=0o700, parents=True, exist_ok=True)

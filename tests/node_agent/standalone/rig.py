@@ -15,6 +15,7 @@ import tomli_w
 from node_agent import connect_blocking
 from node_agent.standalone.address import Address
 from orchestrator.outputs.deployment import deploy
+from orchestrator.outputs.redeployment import update
 from orchestrator.runs.job import read_network
 from orchestrator.runs.settings import Settings
 from tests.processes import PATIENCE_S, until
@@ -38,6 +39,14 @@ def deployed(folder, graph, host=None, **options):
     table = folder / "addresses.csv"
     table.write_text("".join(f"{name},{host}\n" for name in read_network(graph, settings).names))
     return list(deploy(graph, folder / "nodes", settings, table)[0].values())
+
+
+def updated(folder, graph):
+    """Change what `deployed` wrote. Returns the configs' paths by name."""
+    table = folder / "addresses.csv"
+    host = table.read_text().splitlines()[0].rpartition(",")[2]
+    table.write_text("".join(f"{name},{host}\n" for name in read_network(graph, Settings()).names))
+    return update(graph, folder / "nodes", Settings(), table)[0]
 
 
 @contextlib.contextmanager
