@@ -150,7 +150,7 @@ class Hello(NamedTuple):
     view: bytes = b""
     """The links that it allows the receiver."""
     deferred: bool = False
-    """It cannot use this link before some node has reloaded."""
+    """It cannot use this link yet: some node has to reload, or the receiver to prove its life."""
     size: int = 0
     """The nodes of its era have numbers below this."""
     scope: bytes = b""

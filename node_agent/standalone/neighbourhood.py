@@ -209,7 +209,8 @@ class Neighbourhood:
             revision=config.revision,
             started=self.started,
             view=pack_nodes(config.view_of(neighbour, contact.revision)),
-            deferred=neighbour in self.deferred,
+            # Whether a link must wait is known only once the neighbour has proved its life.
+            deferred=neighbour in self.deferred or not (contact.hello and contact.hello.life == heard),
         )
         if farewell:
             # To a node that leaves, our own goodbye is the sign that it has been heard.

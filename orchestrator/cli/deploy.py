@@ -17,6 +17,7 @@ from orchestrator.wording.phrases import counted
 
 @with_settings((*GRAPH, *SharedRules.model_fields, "weights", "timeout"))
 def deploy(
+    context: typer.Context,
     graph: GraphArgument,
     settings: Settings,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the configs.")],
@@ -46,7 +47,7 @@ def deploy(
     if update and force:
         raise InputError("--update keeps the keys, and --force replaces them. Give one of the two.")
     if update:
-        paths, notes = redeployment.update(graph, out, settings, addresses)
+        paths, notes = redeployment.update(graph, out, _as_typed(settings, context), addresses)
     else:
         paths, notes = deployment.deploy(graph, out, settings, addresses, force)
     for note in notes:
@@ -63,3 +64,10 @@ def deploy(
         "Copy them to their nodes. Then send each running agent SIGHUP, in any order, and start new ones."
     )
     console.print(terminal.text(reload if update else start))
+
+
+def _as_typed(settings: Settings, context: typer.Context) -> Settings:
+    """Only the options on the command line count as set: an update takes the others from the deployment."""
+    sources = {name: context.get_parameter_source(name) for name in settings.model_fields_set}
+    typed = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
+    return Settings.model_construct(typed, **dict(settings))

@@ -73,13 +73,13 @@ def update(
         before = {each.name: each for each in staying[name].neighbours} if name in staying else {}
         for each in member.links:
             entry = before.get(each) if each in staying else None
-            extras = {"since": entry.since if entry else revision, "former": former.get(each)}
+            extras: dict[str, Any] = {"since": entry.since if entry else revision, "former": former.get(each)}
             if entry and places[each] == known.get(each):
                 extras["address"] = entry.address
             member.extras[each] = {key: value for key, value in extras.items() if value}
 
     shared = {"deployment": newest.deployment, "nodes": nodes, "rules": stored_rules(newest.rules)}
-    history = {"revision": revision, "removed": _tables(vacated)}
+    history: dict[str, Any] = {"revision": revision, "removed": _tables(vacated)}
     shared.update({key: value for key, value in history.items() if value})
     with writing_to(out):
         # New nodes first, so that an interruption leaves no file that names a key which is lost.
@@ -96,7 +96,8 @@ def _check_rules(newest: Config, settings: Settings) -> None:
             "The deployment has saved weights, which fit only its present graph. Deploy anew with --force,"
             " and restart all nodes."
         )
-    for name in sorted(settings.model_fields_set & SharedRules.model_fields.keys()):
+    asked_for = settings.model_fields_set | ({"method"} if settings.weights is not None else set())
+    for name in sorted(asked_for & SharedRules.model_fields.keys()):
         asked = newest.rules.model_copy(update={name: getattr(settings, name)})
         if stored_rules(asked) != stored_rules(newest.rules):
             option = option_name("weights" if name == "method" and settings.weights is not None else name)

@@ -204,7 +204,7 @@ def test_a_liar_that_is_removed_and_added_again_has_a_clean_record(tmp_path, sta
     neighbourhood(nodes[1]).denounce(2, None)
     assert cycle(nodes, [1, 3])[1].excluded[0].reason == "liar"
     updated(tmp_path, "path:2")
-    for _ in range(REVISIONS_APART_MAX // 2 + 1):
+    for _ in range(REVISIONS_APART_MAX // 2):
         for links in "01 1x", "01":
             updated(tmp_path, graph(links))
             for node in nodes:

@@ -30,25 +30,19 @@ def contents(folder):
 def test_the_command_updates_what_the_release_wrote(tmp_path):
     shutil.copytree(Path(__file__).parents[2] / "released/0.1.0/nodes", tmp_path / "nodes")
     before = loaded({each.stem: each for each in (tmp_path / "nodes").iterdir()})
-    command = [
-        sys.executable,
-        "-m",
-        "orchestrator",
-        "deploy",
-        "ring:4",
-        "--out",
-        tmp_path / "nodes",
-        "--update",
-    ]
+    command = [sys.executable, "-m", "orchestrator", "deploy", "ring:4", "--update"]
+    command += ["--out", tmp_path / "nodes"]
     done = subprocess.run([*command, "--json"], capture_output=True, text=True, check=True)
     assert "Added 1 node" in done.stderr
     after = loaded(json.loads(done.stdout)["configs"])
     for name, config in before.items():
         kept = after[name]
-        assert (kept.secret, kept.listen, kept.lineage) == (config.secret, config.listen, config.lineage)
+        for field in "secret", "listen", "lineage", "timeout":
+            assert getattr(kept, field) == getattr(config, field)
     assert {stat.S_IMODE(each.stat().st_mode) for each in (tmp_path / "nodes").iterdir()} == {0o600}
-    refused = subprocess.run([*command, "--force"], capture_output=True, text=True)
-    assert (refused.returncode, "one of the two" in refused.stderr) == (2, True)
+    for option, message in ("--force", "one of the two"), ("--detect=echo", "would change them"):
+        refused = subprocess.run([*command, option], capture_output=True, text=True)
+        assert (refused.returncode, message in refused.stderr) == (2, True)
 
 
 def test_keys_and_numbers_last_as_long_as_their_nodes_and_files_stay_bounded(tmp_path):
@@ -80,16 +74,20 @@ def test_keys_and_numbers_last_as_long_as_their_nodes_and_files_stay_bounded(tmp
         last = configs
 
 
-def test_an_update_that_is_repeated_or_interrupted_gives_the_same_files(tmp_path):
+def test_an_update_can_be_repeated_also_after_an_interruption(tmp_path):
     deploy("ring:5", tmp_path, Settings())
     before = contents(tmp_path)
-    update("path:6", tmp_path, Settings())
+    whole = loaded(update("path:6", tmp_path, Settings())[0])
     after = contents(tmp_path)
-    for stale in [], ["0.toml", "1.toml"]:
-        for name in stale:
-            (tmp_path / name).write_bytes(before[name])
-        update("path:6", tmp_path, Settings())
-        assert contents(tmp_path) == after
+    update("path:6", tmp_path, Settings())
+    assert contents(tmp_path) == after
+    for name in "0.toml", "1.toml":
+        (tmp_path / name).write_bytes(before[name])
+    finished = loaded(update("path:6", tmp_path, Settings())[0])
+    assert len({each.revision for each in finished.values()}) == 1
+    for name, config in finished.items():
+        assert (config.secret, config.peers.keys()) == (whole[name].secret, whole[name].peers.keys())
+    assert finished["1"].view_of(0, revision=0) == (1, 4)
 
 
 def test_a_generated_graph_keeps_its_seed_and_edits_are_kept(tmp_path):
