@@ -1,6 +1,6 @@
 """The interfaces through which the core's four parts know each other."""
 
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Final, NamedTuple
 
 from mypy_extensions import mypyc_attr
 
@@ -14,6 +14,9 @@ from protocol.messages import GradientTerms, Story, WeightRow
 
 Weights = tuple[list[float], ...]
 """For each chain, a weight for each link."""
+
+# News of an outage takes a diameter to reach all, and savepoints are no closer than that.
+_SAVEPOINTS_KEPT: Final = 4
 
 
 class Breach(NamedTuple):
@@ -50,7 +53,22 @@ class Heard:
         self.states = states
         self.probes = probes
         self.shares = shares
-        """These two are empty unless all neighbours are in step."""
+        """These two are empty unless all neighbours are in step. A state is empty where a link is down."""
+
+
+@mypyc_attr(allow_interpreted_subclasses=True)
+class Savepoint:
+    """What an algorithm needs to go on from the state of a round, should a link fail after it."""
+
+    def __init__(self, cycle: int, round_: int) -> None:
+        self.cycle, self.round = cycle, round_
+
+
+class Retry:
+    """A pass cannot end, and all nodes must begin the cycle again; if `plain`, without acceleration."""
+
+    def __init__(self, plain: bool) -> None:
+        self.plain = plain
 
 
 class Replica:
@@ -123,10 +141,14 @@ class WeightRule:
         """From now on, use weights that converge on every graph."""
         raise NotImplementedError
 
+    def weigh_by(self, degrees: list[int]) -> None:
+        """The same, for neighbours of these degrees."""
+        raise NotImplementedError
+
 
 @mypyc_attr(allow_interpreted_subclasses=True)
 class Algorithm:
-    """One node's part in a computation, on fixed links, from the start of an epoch.
+    """One node's part in a computation, from the start of an epoch.
 
     `diameter` bounds the graph's where there is no survey, and is 0 otherwise. Each neighbour runs a replica
     on what the node echoes, so an algorithm may depend on nothing but its arguments.
@@ -151,6 +173,10 @@ class Algorithm:
         """The chain whose answer counts."""
         self.reach = 0
         """The nodes that take part, as bits. Complete once the survey is over; 0 if there is none."""
+        self.savepoints: list[Savepoint] = []
+        """The latest, which all nodes in step have made in the same rounds."""
+        self.disowned: set[int] = set()
+        """Neighbours that have told other nodes something else about their link to this one."""
 
     @staticmethod
     def update_for(rules: Rules, width: int) -> Update:
@@ -162,12 +188,23 @@ class Algorithm:
 
     def advance(
         self, heard: Heard, weights: Weights, round_: int, events: list[Event]
-    ) -> Averaged | Answer | None:
+    ) -> Averaged | Answer | Retry | None:
         """Take in the stories of `round_`, all in step with ours.
 
         Returns the outcome if the pass ends, or an answer if the cycle ends without one.
         """
         raise NotImplementedError
+
+    def save(self, savepoint: Savepoint) -> None:
+        self.savepoints.append(savepoint)
+        del self.savepoints[:-_SAVEPOINTS_KEPT]
+
+    def resume(self, savepoint: Savepoint) -> None:
+        """Before its first `start`: go on from where the algorithm for steady links stood."""
+
+    def awaits(self, neighbour: int) -> bool:
+        """Whether the pass may be stuck because the link to this neighbour is down."""
+        return False
 
     def probes(self) -> bytes:
         return b""

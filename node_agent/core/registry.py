@@ -19,6 +19,11 @@ ALGORITHMS: Final = {
     "gossip": "node_agent.core.algorithms.gossip.gossip.Gossip",
     "tree": "node_agent.core.algorithms.tree.tree.Tree",
 }
+UNSTEADY_ALGORITHMS: Final = {
+    "gossip": "node_agent.core.algorithms.gossip.unsteady.UnsteadyGossip",
+    "tree": "node_agent.core.algorithms.tree.unsteady.UnsteadyTree",
+}
+"""Each takes over from its namesake when a link is down. An algorithm without one drops the link."""
 
 
 def load(paths: dict[str, str]) -> dict[str, Any]:

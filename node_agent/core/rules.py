@@ -35,6 +35,8 @@ Detect = Literal["echo", "signed", "off"]
 
 STATISTICS: Final = ("mean", "sum", "min", "max", "median")
 SURVEY_SIZE_MAX: Final = 4096
+OUTAGE_ROUNDS_MAX: Final = 128
+"""The longest that a link may be down, and still come back."""
 RUN_WEIGHT_TOLERANCE: Final = 0.02
 WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
 WEIGHTS_ONLY: Final = {"algorithm": "gossip", "accelerate": False}

@@ -19,11 +19,13 @@ REGROUP: Final = 0
 SURVEY: Final = 1
 AVERAGE: Final = 2
 IDLE: Final = 3
+UNSTEADY: Final = 4
 
 STAMP_BYTES: Final = 16
 _NO_STAMP: Final = bytes(STAMP_BYTES)
 _HEADER: Final = struct.Struct(f"<BBxxIQII{STAMP_BYTES}s")
 HEADER_BYTES: Final = 24 + STAMP_BYTES
+_UNSTEADY_STAMP: Final = struct.Struct("<Q?7x")
 
 
 class Header:
@@ -47,9 +49,9 @@ class Header:
         self.origin = origin
         """(since, origin) names the epoch: the round and the node of the latest restart."""
         self.extent = extent
-        """The width of the state's values. While regrouping, the depth of the restart's wave."""
+        """The width of the values; a wave's depth; or 1 for a node that idles after an unsteady pass."""
         self.stamp = stamp
-        """A digest of all floods so far."""
+        """A digest of all floods so far. In an unsteady pass it holds `start` and `plain`."""
 
     def pack(self) -> bytes:
         return _HEADER.pack(
@@ -66,6 +68,25 @@ class Header:
         tries = self.tries if cycle == self.cycle else 0
         return Header(phase, tries, cycle, self.since, self.origin, width, self.stamp)
 
+    @property
+    def start(self) -> int:
+        """The round that an unsteady pass goes on from; 0 if it begins the epoch."""
+        return int.from_bytes(self.stamp[:8], "little")
+
+    @property
+    def plain(self) -> bool:
+        """Acceleration has failed in this cycle."""
+        return self.stamp[8] > 0
+
+    def unsteady(self, tries: int, cycle: int, start: int, plain: bool) -> "Header":
+        """In this epoch."""
+        return Header(UNSTEADY, tries, cycle, self.since, self.origin, 0, _UNSTEADY_STAMP.pack(start, plain))
+
+    def carried_on(self, cycle: int, width: int, start: int) -> "Header":
+        """For the starting values of an unsteady pass."""
+        header = self.unsteady(self.tries, self.cycle, start, self.plain and cycle == self.cycle)
+        return header.opening(UNSTEADY, cycle, width)
+
     def is_later_than(self, other: "Header") -> bool:
         """By epoch."""
         return self.since > other.since or (self.since == other.since and self.origin > other.origin)
@@ -77,11 +98,16 @@ def phase_of(state: bytes) -> int:
 
 def has_fields(state: bytes) -> bool:
     """A regrouping or idle node sends none."""
-    return state[0] in (SURVEY, AVERAGE)
+    return state[0] != REGROUP and state[0] != IDLE
+
+
+def is_unsteady(state: bytes) -> bool:
+    """Whether it is of an unsteady pass, or idle after one."""
+    return bool(state) and (state[0] == UNSTEADY or (state[0] == IDLE and header_of(state).extent > 0))
 
 
 def header_of(state: bytes) -> Header:
-    if len(state) < HEADER_BYTES or state[0] > IDLE or state[2] or state[3]:
+    if len(state) < HEADER_BYTES or state[0] > UNSTEADY or state[2] or state[3]:
         raise ProtocolError("state: no valid header")
     return Header(*_HEADER.unpack_from(state))
 

@@ -31,6 +31,10 @@ class Metropolis(WeightRule):
             self.use([self.weight(len(shares), each) for each in self.degrees])
         return self.weights
 
+    def weigh_by(self, degrees: list[int]) -> None:
+        self.degrees = degrees
+        self.fall_back()
+
     def fall_back(self) -> None:
         self.use(self.metropolis())
         self.settled = True

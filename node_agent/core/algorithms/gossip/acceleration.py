@@ -65,6 +65,11 @@ class Accelerator:
         """When the slow probe's spread was 1."""
         self._omega = 0.0
 
+    @property
+    def gap(self) -> float:
+        """a; 0 until it has been measured."""
+        return self._low if self._measured and self._claimed_age else 0.0
+
     def probe(self, heard: bytes, weights: list[float]) -> None:
         """Move both probes one round on. `heard` holds each neighbour's probes of every chain."""
         self._age += 1

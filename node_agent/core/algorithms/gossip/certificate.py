@@ -12,9 +12,16 @@ from math import inf
 from typing import Final, Literal
 
 from node_agent.core.arithmetic import LARGEST, ROUNDING, Arithmetic, Value, bounded
+from node_agent.core.parts import Savepoint
+from node_agent.core.passes import Averaged, Pass
 
 Finding = Literal["open", "certified", "imprecise", "growth", "stall", "leak"]
 
+CAUSES: Final = {
+    "growth": "the estimates grew",
+    "stall": "the estimates stopped drawing together",
+    "leak": "the estimates left the range of the starting values",
+}
 # Honest rounding stays far below this share of the range.
 _DRIFT_MAX: Final = 1e-7
 _TINY: Final = 5e-324
@@ -34,6 +41,18 @@ class Certificate:
         """Half the last flooded spread, as a fraction of the range; the worst component's."""
         self.goal = tolerance
         self._best = (inf, 0)
+
+    def copy(self) -> "Certificate":
+        """Of one that is framed, to go on from."""
+        twin = Certificate(self._arithmetic, self._tolerance, self._value)
+        twin.framed, twin.extremes, twin._resolution = True, self.extremes, self._resolution
+        twin._centre, twin.scale, twin._offset, twin._unit = self._centre, self.scale, self._offset, self._unit
+        twin.rounding, twin.error, twin.goal = self.rounding, self.error, self.goal
+        return twin
+
+    def share_of_range(self, size: Value) -> float:
+        """Of a magnitude in the frame; the worst component's."""
+        return self._arithmetic.largest(size / self._unit)
 
     def start(self) -> Value:
         """The starting estimate. It is asked for again whenever the cycle starts over."""
@@ -110,6 +129,16 @@ class Certificate:
         before, self._offset = self._offset, self._offset + self._middle
         return self._offset - before, self._zero + 1.0
 
+    def outcome(self, finding: Finding, pass_: Pass, size: int) -> Averaged | None:
+        """None if the pass must go on after this finding."""
+        least, most = self.extremes
+        if finding == "certified":
+            mean, low, high = self.answer()
+            return Averaged(mean, low, high, least, most, size)
+        if pass_.tolerance == inf or pass_.void(least):
+            return Averaged(least / 2 + most / 2, least, most, least, most, size)
+        return None
+
     def answer(self) -> tuple[Value, Value, Value]:
         """The mean and its lower and upper bounds, rounded outwards."""
         arithmetic = self._arithmetic
@@ -125,3 +154,14 @@ class Certificate:
         upper = arithmetic.minimum(outwards(high + margin, inf), most)
         mean = self._centre + (self._offset + (high / 2 + low / 2)) / self.scale
         return arithmetic.minimum(arithmetic.maximum(mean, lower), upper), lower, upper
+
+
+class Progress(Savepoint):
+    """How far gossip has come at a snapshot. Without a certificate, the pass begins from its values."""
+
+    def __init__(
+        self, cycle: int, round_: int, certificate: Certificate, estimate: Value, diameter: int, gap: float
+    ) -> None:
+        super().__init__(cycle, round_)
+        self.certificate = certificate.copy() if certificate.framed else None
+        self.estimate, self.diameter, self.gap = estimate, diameter, gap

@@ -5,12 +5,12 @@ and so take the same decision in the same round: stop, keep the weights, retune 
 over by a safer rule.
 """
 
-from math import ceil, inf, sqrt
+from math import ceil, sqrt
 from typing import Final
 
 from node_agent.core.algorithms import survey
 from node_agent.core.algorithms.gossip.acceleration import PROBE_BYTES, Accelerator
-from node_agent.core.algorithms.gossip.certificate import Certificate, Finding
+from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Finding, Progress
 from node_agent.core.algorithms.gossip.update import GossipUpdate, Step, first_step
 from node_agent.core.arithmetic import Value, log
 from node_agent.core.events import Answer, Event, Fallback
@@ -20,11 +20,6 @@ from node_agent.core.rules import Place, Rules
 from node_agent.core.state import AVERAGE, SURVEY, Header, State
 from protocol.packing import pack_floats
 
-_CAUSES: Final = {
-    "growth": "the estimates grew",
-    "stall": "the estimates stopped drawing together",
-    "leak": "the estimates left the range of the starting values",
-}
 # Chebyshev's error wavers, and a snapshot that just misses costs a whole diameter. So it aims this many
 # e-folds lower.
 _WAVER: Final = 0.15
@@ -86,6 +81,7 @@ class Gossip(Algorithm):
     def _publish(self, state: State, step: Step) -> None:
         update = self._update
         if step.snapshot:
+            self._save(state[update.estimate])
             state[update.gradient] = self.rule.claim()
             for at, chain in enumerate(update.chains):
                 state[chain.rounding] = self._certificates[at].rounding
@@ -97,6 +93,11 @@ class Gossip(Algorithm):
                     state[field] = 0.0
         self._step, self.fresh = step, step.fresh
         self.state = self._update.schema.pack(self._packed_header, state)
+
+    def _save(self, estimate: Value) -> None:
+        gap = self._accelerators[0].gap if self._accelerators else 0.0
+        cycle, certificate = self.header.cycle, self._certificates[0]
+        self.save(Progress(cycle, self._snapshot_round, certificate, estimate, self._diameter, gap))
 
     def advance(
         self, heard: Heard, weights: Weights, round_: int, events: list[Event]
@@ -224,19 +225,15 @@ class Gossip(Algorithm):
             findings[at] = certificates[at].judge(
                 state[chain.highest], state[chain.lowest], state[chain.rounding], round_, patience
             )
-            least, most = certificates[at].extremes
-            if findings[at] == "certified":
-                self.chain = at
-                mean, low, high = certificates[at].answer()
-                return Averaged(mean, low, high, least, most, self._size())
-            if self._pass.tolerance == inf or self._pass.void(least):
-                return Averaged(least / 2 + most / 2, least, most, least, most, self._size())
-        if findings.get(1) in _CAUSES:
+            if (outcome := certificates[at].outcome(findings[at], self._pass, self._size())) is not None:
+                self.chain = at if findings[at] == "certified" else self.chain
+                return outcome
+        if findings.get(1) in CAUSES:
             self._alive, self.chain = [0], 0
-        if findings[0] in _CAUSES:
+        if findings[0] in CAUSES:
             if not self._remedies:
-                return Answer(round_, cycle, "diverged", reason=_CAUSES[findings[0]])
-            events.append(Fallback(round_, _CAUSES[findings[0]], self._remedies.pop(0)))
+                return Answer(round_, cycle, "diverged", reason=CAUSES[findings[0]])
+            events.append(Fallback(round_, CAUSES[findings[0]], self._remedies.pop(0)))
             self._alive, self.chain = [0], 0
             self.rule.fall_back()
             self._accelerators = self._new_accelerators() if self._remedies else []

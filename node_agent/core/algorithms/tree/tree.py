@@ -4,10 +4,9 @@ For a radius r the first takes at most 4r + 3 rounds, and a later one 2r. Where 
 root is the lowest node, and for its eccentricity e they take 3e + 3 and 2e.
 """
 
-from math import inf
 from typing import ClassVar
 
-from node_agent.core.algorithms.tree.update import STEP, TreeUpdate
+from node_agent.core.algorithms.tree.update import STEP, Standing, TreeUpdate
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
 from node_agent.core.parts import Algorithm, Heard, Update, WeightRule, Weights
@@ -39,6 +38,7 @@ class Tree(Algorithm):
         self.header = self.header.opening(AVERAGE if self._rank else SURVEY, cycle, pass_.width)
         self.state = update.begin(self.header.pack(), value, self._parent, self._rank, self._is_leaf)
         self._age, self.fresh = 0, True
+        self.save(Standing(cycle, round_, self._parent, self._rank))
 
     def advance(
         self, heard: Heard, weights: Weights, round_: int, events: list[Event]
@@ -57,26 +57,22 @@ class Tree(Algorithm):
 
     def _finish(self, heard: Heard) -> Averaged:
         update, schema, state, node = self._update, self._update.schema, self.state, self.place.node
-        mean, least, most = update.estimate.of(state), update.lowest.of(state), update.highest.of(state)
-        count = max(0.0, min(update.count.number(state), float(self.rules.size)))
-        common = schema.pack_values([mean, least, most]) + pack_floats([count, update.rank.number(state)])
+        outcome = update.sums.outcome(schema.unpack(state), self._pass.divided)
+        common = schema.pack_values([outcome.mean, outcome.least, outcome.most])
+        common += pack_floats([float(outcome.size), update.rank.number(state)])
         if self.header.phase == SURVEY:
             self._parent, self._rank = update.parent.number(state), update.rank.number(state)
             self._is_leaf = self._parent != float(node) and not update.children(node, heard.states)
             self.reach = schema.reach(state)
             common += schema.pack_reach(self.reach)
         self.header = self.header.stamped(common)
-        arithmetic = schema.arithmetic
-        low, high = arithmetic.next_after(mean, -inf), arithmetic.next_after(mean, inf)
-        if self._pass.divided:
-            low, high = arithmetic.maximum(low, least), arithmetic.minimum(high, most)
-        return Averaged(mean, low, high, least, most, int(count))
+        return outcome
 
     def working(self) -> tuple[bytes, bytes]:
         return b"", STEP.pack(self._age, self._pass.divided)
 
     def estimate(self) -> Value | None:
         update, state = self._update, self.state
-        if not (update.has_value.number(state) or update.end.number(state)):
+        if not (update.sums.has_value.number(state) or update.end.number(state)):
             return None
-        return None if self._pass.void(update.lowest.of(state)) else update.estimate.of(state)
+        return None if self._pass.void(update.sums.lowest.of(state)) else update.estimate.of(state)

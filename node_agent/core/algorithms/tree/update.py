@@ -9,9 +9,10 @@ rank that is not the best some node never does, so only the true root comes to a
 import struct
 from typing import Final
 
-from node_agent.core.algorithms.tree.digits import ExactSum, digit_bits, place_count
-from node_agent.core.arithmetic import LARGEST, Value
-from node_agent.core.parts import Update
+from node_agent.core.algorithms.tree.digits import digit_bits, place_count
+from node_agent.core.algorithms.tree.sums import Sums
+from node_agent.core.arithmetic import Value
+from node_agent.core.parts import Savepoint, Update
 from node_agent.core.reading import Reading
 from node_agent.core.rules import Rules
 from node_agent.core.state import HEADER_BYTES, SURVEY, Schema, phase_of
@@ -21,22 +22,21 @@ STEP: Final = struct.Struct("<Q?")
 """The age of the pass, in rounds heard, and whether the root divides the sum by the count."""
 
 
+class Standing(Savepoint):
+    """A node's place in the tree as a pass begins. The rank is 0 before there is a tree."""
+
+    def __init__(self, cycle: int, round_: int, parent: float, rank: float) -> None:
+        super().__init__(cycle, round_)
+        self.parent, self.rank = parent, rank
+
+
 class TreeUpdate(Update):
     def __init__(self, rules: Rules, width: int) -> None:
-        self._size, self._surveyed, self._bits = rules.size, rules.surveyed, digit_bits(rules.size)
-        self.schema = schema = Schema(rules.size * rules.surveyed, width, place_count(self._bits))
+        self._size, self._surveyed = rules.size, rules.surveyed
+        self.schema = schema = Schema(rules.size * rules.surveyed, width, place_count(digit_bits(rules.size)))
         self.estimate = schema.value("estimate")
-        """The node's own value, until the answer comes down. The tail is the sum of the values below it."""
-        self.highest = schema.value("highest")
-        self.lowest = schema.value("lowest")
-        self.count = schema.number("count")
-        """These three are of the node's subtree as far as it knows, and at last of the whole tree."""
-        self.has_value = schema.number("has-value")
-        """1 if the estimate is a value, and 0 at a node that relays."""
-        self.levels = schema.number("levels")
-        """Of its subtree; 0 until it has added up."""
-        self.place = schema.number("place")
-        """Of the tail's first digit."""
+        self.sums = Sums(schema, self.estimate, rules.size)
+        self.levels = self.sums.levels
         self.end = schema.number("end")
         """The age at which the pass ends. It comes down with the answer, and is 0 before."""
         self.parent = schema.number("parent")
@@ -45,15 +45,9 @@ class TreeUpdate(Update):
         """Of the best root heard of; 0 if there is none yet."""
 
     def begin(self, header: bytes, value: Value | None, parent: float, rank: float, is_leaf: bool) -> bytes:
-        """With no value the node relays. A leaf has nothing to wait for."""
+        """A leaf has nothing to wait for."""
         state = self.schema.blank(1 << int(parent) if phase_of(header) == SURVEY and self._surveyed else 0)
-        if value is None:
-            state[self.highest] -= LARGEST
-            state[self.lowest] += LARGEST
-        else:
-            # Adding zero turns −0.0 into 0.0, so that a maximum never depends on the order of its terms.
-            state[self.estimate] = state[self.highest] = state[self.lowest] = value + 0.0
-            state[self.count] = state[self.has_value] = 1.0
+        self.sums.begin(state, value)
         state[self.parent], state[self.rank], state[self.levels] = parent, rank, float(is_leaf)
         return self.schema.pack(header, state)
 
@@ -101,32 +95,20 @@ class TreeUpdate(Update):
         return rank > 0
 
     def _add_up(self, node: int, own: bytes, heard: tuple[bytes, ...], age: int, divided: bool) -> bytes:
-        schema, arithmetic, size = self.schema, self.schema.arithmetic, float(self._size)
-        state, below = schema.unpack(own), ExactSum(arithmetic, self._bits)
-        count, levels = self.has_value.number(own), 1.0
-        for child in self.children(node, heard):
-            below.add(self.estimate.of(child))
-            below.add_digits(self.place.number(child), schema.tail(child))
-            state[self.highest] = arithmetic.maximum(state[self.highest], self.highest.of(child) + 0.0)
-            state[self.lowest] = arithmetic.minimum(state[self.lowest], self.lowest.of(child) + 0.0)
-            count = max(0.0, min(count + self.count.number(child), size))
-            levels = max(levels, min(self.levels.number(child) + 1, size))
-        state[self.count], state[self.levels] = count, levels
+        state = self.schema.unpack(own)
+        below = self.sums.gather(state, self.children(node, heard))
         if self.parent.number(own) == float(node):
-            below.add(state[self.estimate])
-            state[self.estimate] = below.divided(max(1, int(count)) if divided else 1, schema.width)
+            self.sums.total(state, below, divided)
             # A new tree takes a round more, in which its deepest nodes too show their neighbours the answer.
-            state[self.end] = float(age) + levels - float(phase_of(own) != SURVEY)
+            state[self.end] = float(age) + state[self.levels] - float(phase_of(own) != SURVEY)
         else:
-            place, state.tail = below.digits()
-            state[self.place] = float(place)
-        return schema.pack(own[:HEADER_BYTES], state)
+            self.sums.report(state, below)
+        return self.schema.pack(own[:HEADER_BYTES], state)
 
     def _take_answer(self, own: bytes, parent: bytes) -> bytes:
         state = self.schema.unpack(own)
-        for field in (self.estimate, self.highest, self.lowest, self.count, self.end):
-            state[field] = field.of(parent)
-        state.tail = []
+        self.sums.take_answer(state, parent)
+        state[self.end] = self.end.number(parent)
         return self.schema.pack(own[:HEADER_BYTES], state)
 
     def redo(self, node: int, before: Reading | None, now: Reading) -> tuple[bytes, bytes]:

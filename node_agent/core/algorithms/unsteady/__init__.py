@@ -1,0 +1,1 @@
+"""What an algorithm builds on to carry on while links come and go."""
