@@ -15,16 +15,22 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = """arithmetic node participant parts reading state algorithms/survey algorithms/gossip/acceleration
-algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/update
-algorithms/tree/digits algorithms/tree/tree algorithms/tree/update detection/audit
-detection/notary detection/notices detection/shadow detection/statements
-detection/watch membership/membership membership/regroup weights/descent
-weights/max_degree weights/metropolis weights/powers weights/schatten"""
+CORE = """arithmetic node participant parts reading state updates algorithms/survey
+algorithms/gossip/acceleration algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/pace
+algorithms/gossip/unsteady algorithms/gossip/update
+algorithms/tree/digits algorithms/tree/sums algorithms/tree/tree algorithms/tree/unsteady
+algorithms/tree/update algorithms/unsteady/appendix algorithms/unsteady/carrier algorithms/unsteady/handshake
+algorithms/unsteady/history algorithms/unsteady/poll
+detection/audit detection/gaps detection/notary detection/notices detection/shadow detection/statements
+detection/watch membership/membership membership/outage membership/patience membership/regroup
+membership/trail weights/descent weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),
     "node_agent/launched/process.py",
-    *(f"node_agent/runtime/{name}.py" for name in ("conduct", "courier", "lockstep", "recorder", "streams")),
+    *(
+        f"node_agent/runtime/{name}.py"
+        for name in ("backlog", "conduct", "courier", "lockstep", "recorder", "streams")
+    ),
     *(f"protocol/{name}.py" for name in ("codec", "intake", "links", "packing", "parcels")),
 ]
 SETUP = f"""

@@ -63,6 +63,7 @@ class Round(NamedTuple):
     notices: tuple[Notice, ...] = ()
     signature: bytes = b""
     statements: tuple[bytes, ...] = ()
+    missed: tuple[bytes, ...] = ()
 
 
 class Ping(NamedTuple):

@@ -9,11 +9,13 @@ from node_agent.core.algorithms.statistics import widest_pass
 from node_agent.core.arithmetic import Value
 from node_agent.core.detection.watch import Inbox, Watch
 from node_agent.core.events import Answer, Event
-from node_agent.core.participant import Participant, Updates
+from node_agent.core.membership.patience import Patience
+from node_agent.core.participant import Participant
 from node_agent.core.parts import Algorithm, Heard, Update
 from node_agent.core.passes import Contribution
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.core.state import has_fields, header_of
+from node_agent.core.updates import Updates
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
 
@@ -42,7 +44,8 @@ class Node:
         self.schema = updates.schema(rules.width)
         self._self = Participant(rules, place, updates)
         replicate = partial(Participant, rules, updates=updates)
-        self.watch = Watch(rules, place, self._self, replicate, updates.of, keyring)
+        self.watch = Watch(rules, place, self._self, replicate, updates, keyring)
+        self._patience = Patience(rules, place.node, self._self, updates.carries_on)
         self._echoing = rules.detect != "off"
         self._plain = not rules.width
         self._rounds_max = rules.max_rounds
@@ -63,6 +66,11 @@ class Node:
     @property
     def links(self) -> tuple[int, ...]:
         return self._self.links
+
+    @property
+    def silent(self) -> tuple[int, ...]:
+        """The links that are kept, though nothing comes over them."""
+        return tuple(sorted(self._patience.silent))
 
     @property
     def answer(self) -> Answer | None:
@@ -129,12 +137,12 @@ class Node:
     def advance(self, inbox: Inbox, gone: Collection[int] = ()) -> list[Event]:
         """The links to those that are `gone`, and have sent nothing, are dropped at once."""
         if self._plain and self._self.has_estimate:
-            return self._advance(inbox)
+            return self._advance(inbox, gone)
         # A neighbour's replica lags, so it may still be in a pass over vectors when this node is not.
         self._plain = self._plain and not (self.algorithm and self.algorithm.header.extent)
         # Overflow in a vector is expected under divergence, and the update saturates.
         with np.errstate(all="ignore"):
-            return self._advance(inbox)
+            return self._advance(inbox, gone)
 
     def resume(self) -> None:
         """Start the next cycle, if the node rests and the value has come."""
@@ -145,8 +153,8 @@ class Node:
         """Whether a resting node must act on a neighbour's message, rather than wait for its next value."""
         if self.halted or not self._self.may_idle:
             return False
-        if not isinstance(message, Round) or self._self.finished:
-            return True
+        if self._self.finished or not isinstance(message, Round):
+            return self._self.finished or message is not None
         try:
             state = message.story.state
             return header_of(state).cycle < self._self.cycle or not has_fields(state)
@@ -159,12 +167,15 @@ class Node:
             self._self.idle()
             self._publish()
 
-    def _advance(self, inbox: Inbox) -> list[Event]:
+    def _advance(self, inbox: Inbox, gone: Collection[int]) -> list[Event]:
         own, links, participant = self.story, self.links, self._self
         if own is None:
             raise ValueError("a resting node takes no messages")
         events: list[Event] = []
         kept = self.watch.screen(own, links, inbox, events)
+        if self.watch.troubled or self._patience.down:
+            self._patience.review(own, inbox, kept, gone, events)
+        self.watch.close(own, links, kept)
         heard = list(kept.values())
         shares = tuple([each.share for each in heard]) if participant.wants_shares else ()
         probes = b"".join([each.story.probes for each in heard])

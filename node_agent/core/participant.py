@@ -1,7 +1,7 @@
 """All that an honest node does with what it has heard: restarts, weights, passes and cycles.
 
 A node runs one for itself and, to check them, one for each neighbour. Three things are a node's to choose:
-its value for a cycle, which links it drops, and whether it idles after an answer. The rest follows.
+its value for a cycle, which links it drops or misses, and whether it idles after an answer. The rest follows.
 """
 
 from dataclasses import replace
@@ -9,9 +9,11 @@ from typing import Final
 
 from node_agent.core import registry
 from node_agent.core.algorithms.statistics import plan
-from node_agent.core.events import Answer, Event
+from node_agent.core.events import Answer, Event, Fallback
+from node_agent.core.membership import outage
 from node_agent.core.membership.membership import Membership
-from node_agent.core.parts import Algorithm, Heard, Replica, Update, WeightRule, Weights
+from node_agent.core.membership.trail import Trail
+from node_agent.core.parts import Algorithm, Heard, Replica, Retry, WeightRule, Weights
 from node_agent.core.passes import (
     Aggregate,
     Averaged,
@@ -22,36 +24,25 @@ from node_agent.core.passes import (
     pack_contribution,
     read_contribution,
 )
-from node_agent.core.rules import Place, Rules
-from node_agent.core.state import HEADER_BYTES, IDLE, Schema, has_fields, header_of, phase_of
+from node_agent.core.rules import OUTAGE_ROUNDS_MAX, SILENT_ROUNDS_MAX, Place, Rules
+from node_agent.core.state import (
+    HEADER_BYTES,
+    IDLE,
+    REGROUP,
+    UNSTEADY,
+    Header,
+    has_fields,
+    header_of,
+    is_unsteady,
+    phase_of,
+)
+from node_agent.core.updates import Updates
 from protocol.errors import ProtocolError
 from protocol.messages import Story, from_fields
 from protocol.packing import check_floats, pack_floats, unpack_floats
 
 _WEIGHT_RULES: Final[dict[str, type[WeightRule]]] = registry.load(registry.WEIGHT_RULES)
-_ALGORITHMS: Final[dict[str, type[Algorithm]]] = registry.load(registry.ALGORITHMS)
-# A statistic's passes have a few widths. A liar can name any number of them.
-_WIDTHS_MAX: Final = 16
 _NOTHING: Final = Heard((), b"", ())
-
-
-class Updates:
-    """The algorithm's update for each width of values."""
-
-    def __init__(self, rules: Rules) -> None:
-        self._rules = rules
-        self._known: dict[int, Update] = {}
-
-    def of(self, width: int) -> Update:
-        update = self._known.get(width)
-        if update is None:
-            if len(self._known) >= _WIDTHS_MAX:
-                self._known.clear()
-            update = self._known[width] = _ALGORITHMS[self._rules.algorithm].update_for(self._rules, width)
-        return update
-
-    def schema(self, width: int) -> Schema:
-        return self.of(width).schema
 
 
 class Participant(Replica):
@@ -62,7 +53,7 @@ class Participant(Replica):
 
     def __init__(self, rules: Rules, place: Place, updates: Updates) -> None:
         self._rules, self._place, self._updates = rules, place, updates
-        self._kind = _ALGORITHMS[rules.algorithm]
+        self._kind = updates.algorithm(False)
         self._membership = Membership(rules, place, self._kind.needs_diameter)
         self.algorithm: Algorithm | None = None
         """None while regrouping."""
@@ -83,6 +74,11 @@ class Participant(Replica):
         self._pass: Pass | None = None
         self.has_estimate = False
         """The pass under way averages the values themselves."""
+        self._trail = Trail([])
+        self._resumed = 0
+        """The round of the savepoint that the next start goes on from."""
+        self._excused = 0
+        """The idle rounds since the answer in which a link was down."""
         self._follow_membership([])
 
     @property
@@ -103,11 +99,17 @@ class Participant(Replica):
 
         Anyone can call for such rounds. They start nothing again, and there is a limit to them.
         """
-        return self.answer is not None and self.round <= self.answer.round + 2 * self._rules.size
+        rounds = 2 * (self._rules.size + SILENT_ROUNDS_MAX) + OUTAGE_ROUNDS_MAX
+        return self.answer is not None and self.round <= self.answer.round + rounds
 
     @property
     def wants_shares(self) -> bool:
         return self._sharing() is not None
+
+    def awaits(self, neighbour: int) -> bool:
+        """Whether it matters that this neighbour is not heard. Idle rounds are called for a reason."""
+        algorithm = self.algorithm
+        return algorithm is not None and (phase_of(self.state) == IDLE or algorithm.awaits(neighbour))
 
     def estimate(self) -> Value | None:
         """Of the statistic, where the pass under way gives one."""
@@ -124,11 +126,17 @@ class Participant(Replica):
         self._own = Contribution(value, weight, self._place.node)
         self.has_estimate = rules.statistic == "mean"
         self._plan = plan(rules.statistic, rules.width, rules.tolerance, self._kind.exact, rules.weighted)
-        self._begin(next(self._plan))
+        pass_ = next(self._plan)
+        if self._resumed:
+            for outcome in self._trail.outcomes(self.cycle, self._resumed):
+                pass_, self.has_estimate = self._plan.send(outcome), False
+            self._resumed = 0
+        self._begin(pass_)
 
     def idle(self) -> None:
         assert self.algorithm is not None
-        self.state = self.algorithm.header.opening(IDLE, self._needed(), 0).pack()
+        header = self.algorithm.header
+        self.state = header.opening(IDLE, self._needed(), int(header.is_unsteady)).pack()
 
     def advance(self, links: tuple[int, ...], heard: Heard, events: list[Event]) -> None:
         """Take in one round, over the `links` that are kept."""
@@ -146,8 +154,47 @@ class Participant(Replica):
         if in_step and phase_of(own) == IDLE and (whole or self._has_long_idled()):
             membership.keep(links)
             return
+        if is_unsteady(own) or any(not each or is_unsteady(each) for each in heard.states):
+            self._weather(header_of(header), links, heard.states, events)
+            return
         membership.change_course(header_of(header), self._needed(), links, heard.states, self.round)
         self._follow_membership(events)
+
+    def _weather(
+        self, own: Header, links: tuple[int, ...], states: tuple[bytes, ...], events: list[Event]
+    ) -> None:
+        """A round in which a link is down, or some node is unsteady."""
+        algorithm, membership, whole = self.algorithm, self._membership, len(links) == len(self.links)
+        header, heard = own.pack(), self._heard
+        others = [header_of(each) for each in states if each and not each.startswith(header)]
+        news = [each for each in others if outage.is_news(own, each)]
+        if not news and own.phase == UNSTEADY and whole and algorithm is not None:
+            usable = tuple([each if each.startswith(header) else b"" for each in states])
+            self._step(algorithm, Heard(usable, b"", ()), events)
+            self._heard = heard
+            return
+        if not news and own.phase == IDLE and (whole or self._has_long_idled()):
+            self._excused += 1
+            membership.keep(links)
+            return
+        if membership.may_regroup(own, [header_of(each) for each in states if each], links, self.round):
+            membership.change_course(own, self._needed(), links, states, self.round)
+        elif whole and (course := self._common_course(own, news)) is not None:
+            membership.carry_on(course)
+        else:
+            # An idle node may have no value for the next cycle, and without one could send nothing.
+            cycle = self._answered if own.phase == IDLE else self._needed()
+            membership.reopen(own, cycle, links, self.round, own.is_unsteady and own.plain)
+        if self._rules.cycles == 0 and not (own.is_unsteady or others or membership.regrouping):
+            events.append(Fallback(self.round - 1, "a link was down", "Metropolis weights"))
+        self._follow_membership(events)
+
+    def _common_course(self, own: Header, news: list[Header]) -> Header | None:
+        peers = outage.of_latest_epoch([own, *news])
+        if peers[0] is not own or own.phase == REGROUP:
+            return outage.join(peers, self._needed())
+        latest = [] if own.phase in (IDLE, UNSTEADY) else [self._trail.latest(self.round - 1)]
+        return outage.go_back(own, news, latest, self._trail.starts(self._answered))
 
     def story(self, echoing: bool, vouchers: tuple[bytes, ...]) -> Story:
         algorithm, links, heard = (
@@ -243,29 +290,43 @@ class Participant(Replica):
         outcome = algorithm.advance(heard, weights, self.round - 1, events)
         if outcome is None:
             self.state = algorithm.state
-        elif isinstance(outcome, Averaged):
+        elif isinstance(outcome, Retry):
+            self._membership.reopen(algorithm.header, self._needed(), self.links, self.round, outcome.plain)
+            self._follow_membership(events)
+        else:
+            self._end_pass(algorithm.header, outcome, events)
+
+    def _end_pass(self, header: Header, outcome: Averaged | Answer, events: list[Event]) -> None:
+        self._trail.is_open = not header.is_unsteady
+        if isinstance(outcome, Averaged):
             try:
                 self._begin(self._plan.send(outcome))
+                self._trail.note(self.cycle, self.round, outcome)
                 self.has_estimate = False
+                return
             except StopIteration as end:
                 found: Aggregate = end.value
                 numbers = found.value, found.low, found.high
-                self._conclude(
-                    Answer(self.round - 1, self.cycle, "converged", *numbers, "", found.count), events
-                )
-        else:
-            self._conclude(outcome, events)
+                outcome = Answer(self.round - 1, self.cycle, "converged", *numbers, "", found.count)
+        self._conclude(outcome, events)
+        opened = self._membership.header
+        long_ago = self.round > max(opened.since, opened.start) + OUTAGE_ROUNDS_MAX
+        if header.is_unsteady and long_ago and not self.finished:
+            # The links may be steady again by now. If they are not, the wave ends at the next outage.
+            self._membership.open_wave(self.cycle, self.round, 0)
+            self._follow_membership(events)
 
     def _begin(self, pass_: Pass) -> None:
         algorithm = self.algorithm
         assert algorithm is not None
         self._pass = pass_
-        algorithm.start(self.cycle, pass_, self._updates.of(pass_.width), pass_.start(self._own), self.round)
+        update = self._updates.of(pass_.width, algorithm.header.is_unsteady)
+        algorithm.start(self.cycle, pass_, update, pass_.start(self._own), self.round)
         self.state = algorithm.state
 
     def _conclude(self, answer: Answer, events: list[Event]) -> None:
         self.answer, self.cycle = answer, answer.cycle + 1
-        self._answered = max(self._answered, answer.cycle)
+        self._answered, self._excused = max(self._answered, answer.cycle), 0
         events.append(answer)
 
     def _needed(self) -> int:
@@ -274,23 +335,29 @@ class Participant(Replica):
 
     def _has_long_idled(self) -> bool:
         """Then a new wave might not reach everyone before they stop, and no answer is in doubt any more."""
-        answer = self.answer
-        return answer is not None and self.finished and self.round > answer.round + self._rules.size + 1
+        answer, rounds = self.answer, self._rules.size + 1 + min(self._excused, 2 * SILENT_ROUNDS_MAX)
+        return answer is not None and self.finished and self.round > answer.round + rounds
 
     def _follow_membership(self, events: list[Event]) -> None:
         """Send the wave, or begin the epoch that it has opened."""
         membership, rules = self._membership, self._rules
         header = membership.header
         self.cycle, self.answer, self._weights, self._packed_weights = self._needed(), None, (), b""
-        self.has_estimate, self._pass = False, None
+        self.has_estimate, self._pass, self._resumed = False, None, 0
         if membership.regrouping:
             self.algorithm, self.state = None, membership.wave()
             return
         # Central weights were made for the whole graph. On what is left of it they may not converge.
         place = replace(self._place, links=self.links, given=self._place.given if header.since <= 1 else None)
-        rule = _WEIGHT_RULES[rules.method](rules, place)
-        self.algorithm = self._kind(rules, place, rule, header, membership.diameter)
-        self.cycle = header.cycle
+        unsteady = header.is_unsteady
+        rule = _WEIGHT_RULES["metropolis" if unsteady else rules.method](rules, place)
+        algorithm = self._updates.algorithm(unsteady)(rules, place, rule, header, membership.diameter)
+        self.algorithm, self.cycle = algorithm, header.cycle
+        if unsteady and header.start:
+            self._resumed = header.start
+            algorithm.resume(self._trail.savepoint(header.start))
+        else:
+            self._trail = Trail(algorithm.savepoints)
         if membership.hopeless:
             reason = "the nodes kept hearing different things, and no check showed who was lying"
             self._conclude(Answer(self.round - 1, header.cycle, "diverged", reason=reason), events)

@@ -37,6 +37,8 @@ STATISTICS: Final = ("mean", "sum", "min", "max", "median")
 SURVEY_SIZE_MAX: Final = 4096
 OUTAGE_ROUNDS_MAX: Final = 128
 """The longest that a link may be down, and still come back."""
+SILENT_ROUNDS_MAX: Final = 16
+"""The most rounds of a cycle for which the nodes wait on a silent link."""
 RUN_WEIGHT_TOLERANCE: Final = 0.02
 WEIGHTS_WEIGHT_TOLERANCE: Final = 1e-4
 WEIGHTS_ONLY: Final = {"algorithm": "gossip", "accelerate": False}

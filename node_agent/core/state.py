@@ -78,6 +78,11 @@ class Header:
         """Acceleration has failed in this cycle."""
         return self.stamp[8] > 0
 
+    @property
+    def is_unsteady(self) -> bool:
+        """Of an unsteady pass, or idle after one."""
+        return self.phase == UNSTEADY or (self.phase == IDLE and self.extent > 0)
+
     def unsteady(self, tries: int, cycle: int, start: int, plain: bool) -> "Header":
         """In this epoch."""
         return Header(UNSTEADY, tries, cycle, self.since, self.origin, 0, _UNSTEADY_STAMP.pack(start, plain))
@@ -102,8 +107,8 @@ def has_fields(state: bytes) -> bool:
 
 
 def is_unsteady(state: bytes) -> bool:
-    """Whether it is of an unsteady pass, or idle after one."""
-    return bool(state) and (state[0] == UNSTEADY or (state[0] == IDLE and header_of(state).extent > 0))
+    """An empty state stands for a link that is down, and is not."""
+    return len(state) > 0 and state[0] >= IDLE and header_of(state).is_unsteady
 
 
 def header_of(state: bytes) -> Header:

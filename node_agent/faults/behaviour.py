@@ -64,6 +64,11 @@ class Draft:
         return bool(self.story.weights)
 
     @property
+    def echoed(self) -> list[int]:
+        """The places in the echo that hold an estimate. Only where `has_update`."""
+        return [at for at, each in enumerate(self.story.echo) if each and self.schema.fits(each)]
+
+    @property
     def estimate(self) -> Value:
         """In the user's units: a float or an array. Only where `has_estimate`."""
         return self._algorithm.from_wire(self._algorithm.update.estimate.of(self.story.state))
@@ -139,7 +144,7 @@ class Draft:
                 Reading(updates.schema, self.story, number),
             )
             if len(now.story.echo) == len(now.links) and has_fields(now.state):
-                state, momentum = updates.of(now.schema.width).redo(number, before, now)
+                state, momentum = updates.of(now.schema.width, now.unsteady).redo(number, before, now)
                 self.story = self.story._replace(state=state, momentum=momentum)
         except ProtocolError:
             return  # Another fault has left nothing to compute from.

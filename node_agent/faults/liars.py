@@ -78,8 +78,8 @@ class Garbage(Behaviour):
 
 class ForgeEstimate(Sized):
     def alter(self, draft: Draft) -> None:
-        if draft.has_update:
-            self.forge(draft, draft.random.randrange(len(draft.links)), self.size)
+        if draft.has_update and (echoed := draft.echoed):
+            self.forge(draft, draft.random.choice(echoed), self.size)
 
     def forge(self, draft: Draft, at: int, error: float) -> None:
         echo = list(draft.story.echo)
@@ -96,7 +96,9 @@ class Equivocate(ForgeEstimate):
     def alter(self, draft: Draft) -> None:
         links = draft.links
         if draft.has_update and draft.recipient in links:
-            self.forge(draft, (links.index(draft.recipient) + 1) % len(links), self.size)
+            at = (links.index(draft.recipient) + 1) % len(links)
+            if at in draft.echoed:
+                self.forge(draft, at, self.size)
         draft.retell()
 
 
@@ -123,7 +125,7 @@ class Phantom(Sized):
             weights.insert(start + at, 0.5 / (degree + 1))
         draft.story = story._replace(
             links=pack_nodes([*links[:at], ghost, *links[at:]]),
-            echo=(*story.echo[:at], draft.shifted(story.echo[0], self.size), *story.echo[at:]),
+            echo=(*story.echo[:at], draft.shifted(story.state, self.size), *story.echo[at:]),
             weights=pack_floats(weights),
         )
         draft.make_it_add_up()

@@ -2,6 +2,7 @@
 
 import contextlib
 import struct
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from node_agent.core.participant import Participant
 from node_agent.faults.behaviour import Behaviour, Draft
 from node_agent.faults.hearing import Hearing
 from node_agent.faults.timetable import Planned, Timetable
+from node_agent.runtime.backlog import Backlog
 from node_agent.runtime.conduct import Conditions, Conduct, Mishap, Speech
 from protocol.codec import encode
 from protocol.errors import ProtocolError
@@ -36,6 +38,7 @@ class Saboteur(Conduct):
         self._timetable, self._clock, self.injections = timetable, clock, timetable.injections
         self._told: dict[int | None, Story] = {}
         self._personas: dict[int | None, Participant] = {}
+        self._backlogs: dict[int | None, Backlog] = defaultdict(lambda: Backlog(node.watch.arrears))
         self._estimate_before: Value | None = None
         self.lies, self._lied = timetable.lies, False
         if timetable.lies:
@@ -65,6 +68,10 @@ class Saboteur(Conduct):
                 speech = {recipient: self._tell(recipient) for recipient in recipients}
             else:
                 speech = dict.fromkeys(recipients, self._tell(None))
+        for recipient, message in speech.items():
+            if isinstance(message, Round):
+                backlog = self._backlogs[recipient if self._timetable.per_neighbour else None]
+                speech[recipient] = backlog.complete(self.node.round, message, recipient)
         if (estimate := self.node.estimate) is not None:
             self._estimate_before = estimate
         return speech
@@ -77,8 +84,8 @@ class Saboteur(Conduct):
                 hearing = Hearing(node, dict(inbox), fault.neighbour, timetable.dice(fault, round_, "heard"))
                 with blaming(fault, round_), np.errstate(all="ignore"):
                     fault.behaviour.listen(hearing)
-                if hearing.inbox != inbox:
-                    inbox = hearing.inbox
+                if hearing.inbox != inbox or hearing.dropped:
+                    inbox, gone = hearing.inbox, hearing.dropped.union(gone)
                     # It shows in the next story.
                     self._note_lie(fault, round_ + 1)
         events = node.advance(inbox, gone)
@@ -118,13 +125,17 @@ class Saboteur(Conduct):
         # The persona must hear of every round.
         draft.retell()
         draft.story = story
-        if draft.withheld or draft.raw is not None:
-            return None if draft.withheld else draft.raw
-        try:
-            return node.seal(draft.story, draft.notices)
-        except (ProtocolError, TypeError, struct.error):
-            # Too damaged to sign.
-            return Round(draft.story, draft.notices)
+        message = _sealed(draft) if draft.raw is None else draft.raw
+        self._backlogs[recipient].keep(node.round, message)
+        return None if draft.withheld else message
+
+
+def _sealed(draft: Draft) -> Round:
+    try:
+        return draft.node.seal(draft.story, draft.notices)
+    except (ProtocolError, TypeError, struct.error):
+        # Too damaged to sign.
+        return Round(draft.story, draft.notices)
 
 
 @contextlib.contextmanager

@@ -36,7 +36,7 @@ class Impersonate(Steering):
         node, own = hearing.node, hearing.node.story
         assert own is not None
         for ghost in node.links:
-            if ghost not in hearing.inbox:
+            if hearing.inbox.get(ghost) is None:
                 # Its own story, as the ghost might tell it, is always in step.
                 links = pack_nodes([node.place.node if each == ghost else each for each in node.links])
                 hearing.inbox[ghost] = Round(own._replace(links=links))
@@ -74,7 +74,7 @@ class Rechoose(Sized):
             return own if value is None else value + self.size * node.rules.size
 
         self._done, node.values = True, rechosen
-        hearing.inbox.pop(node.links[0], None)
+        hearing.drop(node.links[0])
 
 
 class Stall(Behaviour):

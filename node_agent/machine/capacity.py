@@ -6,9 +6,12 @@ from typing import Final
 
 import psutil
 
+from node_agent.core.algorithms.unsteady.appendix import AppendedSchema
+from node_agent.core.detection.gaps import BACKLOG_BYTES_MAX
 from node_agent.core.detection.notices import NOTICES_MAX
 from node_agent.core.node import update_for
 from node_agent.core.rules import Rules
+from node_agent.core.updates import Updates
 from node_agent.core.weights.modes import MODES_BYTES
 from node_agent.machine.cgroups import ControlGroups
 
@@ -25,16 +28,19 @@ def frame_bytes_max(rules: Rules, degree_max: int) -> int:
     # or the probes of the fastest weights.
     share = max(12 * rules.size, MODES_BYTES)
     state = schema.state_bytes + schema.tail_bytes_max + schema.reach_bytes
+    updates = Updates(rules)
+    if updates.carries_on and isinstance(longer := updates.schema(schema.width, True), AppendedSchema):
+        state = max(state, longer.state_bytes + longer.tail_bytes_max + longer.appendix_bytes_max(degree_max))
     if rules.detect == "signed":
         # A wave lists the links that are lost.
         state += 8 * rules.size * degree_max
     story = 1024 + (degree_max + 4) * (state + 640 + share)
     # Signed evidence is up to three more stories.
-    return 4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX
+    return BACKLOG_BYTES_MAX + (4 * story if rules.detect == "signed" else story + 512 * NOTICES_MAX)
 
 
 def evidence_bytes_max(frame_bytes: int) -> int:
-    return frame_bytes // 4 * 3
+    return (frame_bytes - BACKLOG_BYTES_MAX) // 4 * 3
 
 
 def traffic_bytes(rules: Rules, degree: int) -> int:

@@ -8,6 +8,7 @@ from mypy_extensions import mypyc_attr
 from node_agent.core.detection.watch import Inbox
 from node_agent.core.events import Event
 from node_agent.core.node import Node
+from node_agent.runtime.backlog import Backlog
 from protocol.messages import Round
 
 Speech = Round | Mapping[int, Round | bytes | None]
@@ -52,6 +53,7 @@ class Conduct:
         self.node = node
         self.injections: list[Injection] = []
         self.lies = False
+        self._backlog = Backlog(node.watch.arrears) if node.rules.detect != "off" else None
 
     def mishaps(self) -> Sequence[Mishap]:
         return ()
@@ -59,7 +61,13 @@ class Conduct:
     def speak(self) -> Speech:
         node = self.node
         assert node.story is not None
-        return node.seal(node.story, node.notices)
+        message, backlog = node.seal(node.story, node.notices), self._backlog
+        if backlog is None:
+            return message
+        backlog.keep(node.round, message)
+        if not node.watch.arrears.owed:
+            return message
+        return {each: backlog.complete(node.round, message, each) for each in node.recipients}
 
     def advance(self, inbox: Inbox, gone: Collection[int] = ()) -> list[Event]:
         return self.node.advance(inbox, gone)

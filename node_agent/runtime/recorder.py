@@ -23,6 +23,8 @@ class Rest(NamedTuple):
     weights: tuple[float, ...]
     estimate: Value | None
     halted: bool
+    silent: tuple[int, ...] = ()
+    """Of its links."""
 
 
 class Report(NamedTuple):
@@ -116,9 +118,9 @@ class Recorder:
     def report(self) -> Report:
         """All that is new since the last report."""
         node = self._node
-        rest = (
-            None if node.story else Rest(tuple(node.links), tuple(node.weights), node.estimate, node.halted)
-        )
+        rest = None
+        if not node.story:
+            rest = Rest(tuple(node.links), tuple(node.weights), node.estimate, node.halted, node.silent)
         report = Report(
             node.round - 1,
             self._messages,

@@ -104,7 +104,7 @@ class Ledger:
             case Answer():
                 # Equal answers share their vectors, or many cycles on many nodes would fill the memory.
                 last = self._last_answer.get(event.cycle)
-                shared = last if last and same_answer(last, event) else event
+                shared = last if last and last.round == event.round and same_answer(last, event) else event
                 self._last_answer[event.cycle] = self.answers[node][event.cycle] = shared
             case Injection():
                 self.fired[event.fault] = min(event.round, self.fired.get(event.fault, event.round))
@@ -126,7 +126,7 @@ class Ledger:
     ) -> None:
         self._dropped_by[accused].add(node)
         known = self.accusations[accused].get(accuser)
-        if seen or known is None or known[0] > round_:
+        if seen or known is None or known[0] > round_ or known[1] == SILENT:
             self.accusations[accused][accuser] = round_, check
         if seen:
             self.announce_detection(accuser, accused, seen)
@@ -156,7 +156,9 @@ class Ledger:
         round_, check = self.accusations[accused][accuser]
         names = {"accuser": self._names[accuser], "accused": self._names[accused]}
         fields = {**names, "check": check, "expected": seen[0], "received": seen[1]}
-        self.history.add(("detection", accuser, accused), "detection", round_, fields, (accuser, accused))
+        # A link may fall silent many times, but the first lie ends it.
+        key = "detection", accuser, accused, round_ if check == SILENT else None
+        self.history.add(key, "detection", round_, fields, (accuser, accused))
 
     def announce_exclusion(self, node: int) -> None:
         self._suspects.discard(node)
@@ -183,7 +185,7 @@ class Ledger:
         return self.rounds[node] >= round_ or is_done or self.is_out(node)
 
     def exclusion(self, node: int) -> Exclusion:
-        """A liar is out from its first detection, a silent node from the cut of its last link."""
+        """A liar is out from its first detection, a silent node from the silence of its last link."""
         accusations = self.accusations.get(node, {})
         lies = {accuser: found for accuser, found in accusations.items() if found[1] != SILENT}
         if lies:
@@ -242,6 +244,7 @@ class Ledger:
 
 
 def same_answer(one: Answer, other: Answer) -> bool:
+    """While links come and go, nodes may give it in different rounds."""
     return one is other or (
-        one[:3] == other[:3] and all(map(np.array_equal, one[3:6], other[3:6]))  # type: ignore[arg-type]
+        one[1:3] == other[1:3] and all(map(np.array_equal, one[3:6], other[3:6]))  # type: ignore[arg-type]
     )

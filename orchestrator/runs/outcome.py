@@ -32,6 +32,9 @@ def conclude(ledger: Ledger) -> Result:
         raise ClusterError("Every node process died or stopped, so there is no answer.")
     links = _live_links(ledger, survivors)
     groups = _groups(len(names), survivors, links)
+    for node in survivors:
+        for neighbour in ledger.rests[node].silent:
+            links.pop((min(node, neighbour), max(node, neighbour)), None)
     last = {node: _last_answer(ledger, node) for node in survivors}
     status, reason = _status(ledger, groups, last)
     certified = status in ("converged", "partitioned", "no-value")

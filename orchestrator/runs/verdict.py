@@ -10,7 +10,7 @@ from node_agent.core.events import SILENT, Answer
 from orchestrator.runs.faults import LINK_KINDS, PROCESS_KINDS
 from orchestrator.runs.honest import honest_statistic
 from orchestrator.runs.job import Job
-from orchestrator.runs.ledger import Ledger
+from orchestrator.runs.ledger import Ledger, same_answer
 from orchestrator.runs.result import Catch, Verdict
 
 # These may pass without anyone being excluded, and then no harm is done.
@@ -58,17 +58,17 @@ def was_sound(ledger: Ledger, answer: Answer) -> bool:
     job = ledger.job
     if not job.faults:
         return True
-    # Those that finished the cycle in the same round, and those that a fault stopped from saying so.
+    # Those that gave this answer, and those that a fault stopped from saying so.
     present = [
         node
         for node in range(job.network.size)
-        if (own := ledger.answers[node].get(answer.cycle)) and own.round == answer.round
+        if (own := ledger.answers[node].get(answer.cycle)) and same_answer(own, answer)
     ]
-    late = [
-        node for node in ledger.accusations if ledger.exclusion(node).round >= answer.round - job.network.size
-    ]
+    absent = set(ledger.accusations).difference(present)
+    latest_first = sorted(absent, key=lambda node: ledger.exclusion(node).round, reverse=True)
     return any(
-        explaining(ledger, group, answer) is not None for group in (present, sorted({*present, *late}))
+        explaining(ledger, present + latest_first[:count], answer) is not None
+        for count in range(len(absent) + 1)
     )
 
 

@@ -26,6 +26,7 @@ WAYS = [
     "pull",
     "ghost",
     "deaf",
+    "drop",
     "value",
 ]
 
@@ -140,7 +141,11 @@ class Mutant(Behaviour):
             draft.notices = self.notices(draft, *dice)
         if dice := self.dice(round_, draft.recipient, "frame"):
             with contextlib.suppress(Exception):
-                sealed = mutate(draft.node.seal(draft.story, draft.notices), self.past, *dice)
+                sealed = draft.node.seal(draft.story, draft.notices)
+                sent = [each for each in self.past if each.story.links == draft.story.links]
+                owed = round_ - min(draft.node.watch.arrears.owed.values(), default=round_)
+                sealed = sealed._replace(missed=tuple(map(encode, sent[len(sent) - owed :])))
+                sealed = mutate(sealed, self.past, *dice)
                 if self.signed or sealed.notices == draft.notices:
                     draft.raw, draft.story = encode(sealed), sealed.story or draft.story
         if self.past and (dice := self.dice(round_, draft.recipient, "replay")):
@@ -184,6 +189,8 @@ class Mutant(Behaviour):
             hearing.put_estimate(dice[0].choice(sorted(heard)), dice[0].choice([-1e6, -1.0, 0.5, 2.0]))
         if inbox and (dice := self.dice(node.round, None, "deaf")):
             del inbox[dice[0].choice(sorted(inbox))]
+        if inbox and (dice := self.dice(node.round, None, "drop")):
+            hearing.drop(dice[0].choice(sorted(inbox)))
         if "ghost" in self.ways and node.round >= self.start and (self.signed or not self.joint):
             self.invent(hearing)
         if dice := self.dice(node.round, None, "value"):

@@ -1,4 +1,4 @@
-"""Runs with a mutating liar, beside a crash or a cut, each held exactly to the promise."""
+"""Runs with a mutating liar, beside crashes and links that come and go, each held exactly to the promise."""
 
 import itertools
 import statistics
@@ -34,7 +34,7 @@ STATISTICS = {"mean": statistics.mean, "sum": sum, "max": max, "median": statist
 
 
 def draw(number):
-    """The graph, the options, the liar, the crashes and cuts of one run, and its rounds without them."""
+    """The graph, the options, the liar, the other faults of one run, and its rounds without them."""
     random = Random(number)
     signed = random.random() < 0.3
     n = random.randint(3, 6 if signed else 8)
@@ -58,7 +58,8 @@ def draw(number):
     left = graph.copy()
     left.remove_node(liar)
     joint = not nx.is_connected(left)
-    for kind in random.choice([[], [], ["crash"], ["cut"], ["crash", "cut"]]):
+    lasting = random.choice([[], [], ["crash"], ["cut"], ["crash", "cut"]])
+    for kind in lasting + random.choice([[], [], [], ["outage"], ["outage", "outage"], ["flap"], ["delay"]]):
         round_ = moment()
         # Mostly the lies come while the others recover.
         start = max(1, round_ + random.randint(-2, 8)) if random.random() < 0.7 else start
@@ -67,10 +68,16 @@ def draw(number):
             joint |= not left[node]
             left.remove_node(node)
             mishaps.append(f"crash:{node}@{round_}")
+        elif kind == "delay":
+            mishaps.append(f"delay:*@{round_}:seconds=0.01:jitter=0.01")
+        elif kind == "flap":
+            chance, duration = random.choice([(0.03, 1), (0.1, 1), (0.3, 1), (0.03, 5)])
+            mishaps.append(f"flap:*@{round_}:probability={chance}:duration={duration}")
         else:
             ends = random.choice(sorted(graph.edges))
-            left.remove_edges_from([ends])
-            mishaps.append(f"cut:{ends[0]},{ends[1]}@{round_}")
+            left.remove_edges_from([ends] * (kind == "cut"))
+            healing = f":duration={random.choice([1, 1, 2, 3, 7])}" * (kind == "outage")
+            mishaps.append(f"cut:{ends[0]},{ends[1]}@{round_}{healing}")
         joint |= not nx.is_connected(left)
     rounds, rate = random.choice([(1, 1.0), (1, 1.0), (4, 1.0), (10**6, 1.0), (10**6, 0.2)])
     parameters = {
@@ -103,7 +110,7 @@ class Witness(Ledger):
 def check(network, options, lie, mishaps, clean):
     """Returns what became of the liar. Of the orchestrator's own check of the mean it makes no use."""
     # Far beyond the promise, so that reaching it counts as a hang.
-    job = prepare(network, None, Settings(**options, faults=[lie, *mishaps], max_rounds=500 + 40 * clean))
+    job = prepare(network, None, Settings(**options, faults=[lie, *mishaps], max_rounds=2000 + 40 * clean))
     ledger, liar = Witness(job, []), int(lie.node)
     simulation = Simulation(job, ledger)
     simulation.run()
@@ -141,7 +148,9 @@ def check(network, options, lie, mishaps, clean):
                 is_mean(job, answer, each, value) for each in supersets(job, {node}, liar) for value in starts
             ), f"{node} first gave {answer}"
     assert not {int(each.node) for each in result.excluded} & honest, f"excluded: {result.excluded}"
-    cut = {frozenset(each.nodes) for each in job.faults if each.fault.name == "cut"}
+    cut = {
+        frozenset(each.nodes) for each in job.faults if each.fault.name == "cut" and not each.fault.duration
+    }
     for one, other in network.links.tolist():
         if {one, other} <= honest and {one, other} not in cut:
             assert links.has_edge(one, other), f"the honest link {one},{other} is lost"

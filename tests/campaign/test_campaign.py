@@ -20,7 +20,7 @@ CHECKS = {
         "return self._check_value(story) if story.value else None",
         "return None",
     ),
-    "the vouchers": ("notary", "if self._is_vouching(neighbour, story.round) else", "if False else"),
+    "the vouchers": ("notary", "if for_all or now.unsteady else", "if False else"),
 }
 
 

@@ -3,20 +3,21 @@
 The update's check is the first condition of the paper's detection algorithm, in section 7.2.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from node_agent.core.parts import Breach, Update
+from node_agent.core.parts import Breach
 from node_agent.core.reading import Reading
 from node_agent.core.state import Schema, first_differing, has_fields
+from node_agent.core.updates import Updates
 from protocol.errors import ProtocolError
 
 
 class Auditor:
-    def __init__(self, updates: Callable[[int], Update]) -> None:
+    def __init__(self, updates: Updates) -> None:
         self._updates = updates
 
-    def schema(self, width: int) -> Schema:
-        return self._updates(width).schema
+    def schema(self, width: int, unsteady: bool) -> Schema:
+        return self._updates.schema(width, unsteady)
 
     def audit(self, node: int, before: Reading | None, now: Reading) -> Breach | None:
         """Check that `now` follows from `before`."""
@@ -25,7 +26,7 @@ class Auditor:
         if not has_fields(now.state):
             return None
         try:
-            state, momentum = self._updates(now.schema.width).redo(node, before, now)
+            state, momentum = self._updates.of(now.schema.width, now.unsteady).redo(node, before, now)
             breach = contrast(state, now) or _contrast_momentum(momentum, now)
         except ProtocolError as error:
             breach = malformed(error)

@@ -3,8 +3,8 @@
 A node signs its story with a statement for each link. The neighbour passes that on as a voucher, so its other
 neighbours can check its echo, and compare the stories that they were told.
 
-Under `signed` this goes on in every round. Under `echo` it does only while the nodes regroup: then a node can
-list no neighbour that has died or dropped it, since only that neighbour could vouch for the link.
+Under `signed` this goes on in every round. Under `echo` it does only while the nodes regroup or links are
+down: then a node can speak for no neighbour that has died or is cut off, since only that one could vouch.
 """
 
 from collections import deque
@@ -15,8 +15,8 @@ from node_agent.core.detection.audit import Auditor, named
 from node_agent.core.detection.statements import HASH_BYTES, HEAD_BYTES, NOTHING, hashed, root_of, signed_text
 from node_agent.core.parts import Breach, Replica
 from node_agent.core.reading import Reading
-from node_agent.core.rules import Keyring
-from node_agent.core.state import REGROUP, header_of, phase_of
+from node_agent.core.rules import OUTAGE_ROUNDS_MAX, Keyring
+from node_agent.core.state import REGROUP, header_of, is_unsteady, phase_of
 from protocol.codec import decode_story, encode_story
 from protocol.errors import ProtocolError
 from protocol.messages import Notice, Round, Story
@@ -51,20 +51,22 @@ class Notary:
         """For this node and each neighbour, the last rounds in which it regrouped."""
         self._last_wave = -_PROOF_STORIES
         self._round = 0
+        self._troubled = False
 
-    def close_round(self, own: Story, kept: dict[int, Reading]) -> bool:
-        """Whether there is anything to sign or check in the next round."""
+    def close_round(self, own: Story, kept: dict[int, Reading], troubled: bool) -> bool:
+        """Whether there is anything to sign or check in the next round, as after any sign of an outage."""
         self._round = round_ = own.round
+        self._troubled = troubled
         if self._always:
             return True
         self._note_wave(self._node, own.state)
         for neighbour, reading in kept.items():
             self._note_wave(neighbour, reading.state)
-        return round_ - self._last_wave < 2
+        return troubled or round_ - self._last_wave < 2
 
     def _note_wave(self, node: int, state: bytes) -> None:
         # The wave of round 1 follows no loss.
-        if phase_of(state) == REGROUP and header_of(state).since > 1:
+        if state and phase_of(state) == REGROUP and header_of(state).since > 1:
             self._waves[node] = (*self._waves.get(node, ())[-1:], self._round)
             self._last_wave = self._round
 
@@ -76,8 +78,12 @@ class Notary:
         if self._signer is None:
             self._signer = Signer(self._keyring.seed)
         own, links = self._digest(story), unpack_nodes(story.links)
-        self._sealed = {story.round: own, story.round - 1: self._sealed.get(story.round - 1, NOTHING)}
-        bodies = [self._receipt(each) + self._taken(story, at) for at, each in enumerate(links)]
+        if self._always:
+            self._sealed[story.round] = own
+            self._sealed.pop(story.round - OUTAGE_ROUNDS_MAX - 2, None)
+        bodies = [
+            self._receipt(each, story.round - 1) + self._taken(story, at) for at, each in enumerate(links)
+        ]
         root, told = statements.compose(links, bodies)
         text = signed_text(self._keyring.context, story.round, self._node, own, story.state, root)
         return Round(story, notices, self._signer.sign(text), told)
@@ -85,9 +91,9 @@ class Notary:
     def _digest(self, story: Story) -> bytes:
         return hashed(encode_story(story)) if self._always else NOTHING
 
-    def _receipt(self, neighbour: int) -> bytes:
+    def _receipt(self, neighbour: int, round_: int) -> bytes:
         received = self._received.get(neighbour)
-        return received[-1].digest if received else NOTHING
+        return received[-1].digest if received and received[-1].story.round == round_ else NOTHING
 
     def _taken(self, story: Story, index: int) -> bytes:
         try:
@@ -96,17 +102,19 @@ class Notary:
             return NOTHING
 
     def vouchers(self, kept: dict[int, Reading]) -> tuple[bytes, ...]:
-        if not self._is_vouching(self._node, self._round + 1):
+        if not (self._troubled or self._is_vouching(self._node, self._round + 1)):
             return ()
-        return tuple([self._vouchers.get(neighbour, b"") for neighbour in kept])
+        return tuple([self._vouchers.get(node, b"") if each.state else b"" for node, each in kept.items()])
 
     def _is_vouching(self, node: int, round_: int) -> bool:
         return round_ > 1 if self._always else self._demands(node, round_ - 2)
 
-    def file(self, neighbour: int, message: Round, now: Reading) -> Breach | None:
-        """Keep a neighbour's story and its statement for this node, if it had to sign them."""
-        if not self._is_vouching(self._node, self._round + 2):
-            return None
+    def is_due(self, now: Reading) -> bool:
+        """Whether a neighbour had to sign its story of this round."""
+        return now.unsteady or self._is_vouching(self._node, self._round + 2)
+
+    def file(self, neighbour: int, message: Round, now: Reading) -> bool:
+        """Keep a neighbour's story and its statement for this node. False unless it has signed them."""
         statement = message.statements[now.index] if now.index < len(message.statements) else b""
         signed = SignedStory(
             now.story, self._digest(now.story), message.signature, root_of(self._node, statement)
@@ -114,32 +122,33 @@ class Notary:
         if self._always:
             self._received.setdefault(neighbour, deque(maxlen=_PROOF_STORIES)).append(signed)
         self._vouchers[neighbour] = message.signature + signed.digest + statement
-        return (
-            None
-            if self._is_signed(neighbour, signed)
-            else Breach("signature", "a signed story", "a bad signature")
-        )
+        return self._is_signed(neighbour, signed)
 
-    def audit(self, neighbour: int, now: Reading, in_step: bool) -> Breach | None:
+    def audit(self, neighbour: int, before: Reading | None, now: Reading, in_step: bool) -> Breach | None:
         """Check the vouchers, and the statement just filed: echoing a false one would make us guilty."""
         story = now.story
         if self._always:
             statement = self._vouchers[neighbour][HEAD_BYTES:]
-            if statements.receipt_of(statement) != self._sealed[story.round - 1] or (
+            receipt = NOTHING if now.deaf else self._sealed.get(story.round - 1, NOTHING)
+            if statements.receipt_of(statement) != receipt or (
                 in_step and statements.taken_of(statement) != hashed(story.probes + now.share)
             ):
                 return Breach("statement", "a true account of this link", "something else")
             if breach := _audit_receipts(list(self._received[neighbour])):
                 return breach
-        return self._audit_vouchers(neighbour, story) if self._is_vouching(neighbour, story.round) else None
+        for_all = self._is_vouching(neighbour, story.round) or (before is not None and before.unsteady)
+        return self._audit_vouchers(neighbour, story, for_all) if for_all or now.unsteady else None
 
-    def _audit_vouchers(self, node: int, story: Story) -> Breach | None:
+    def _audit_vouchers(self, node: int, story: Story, for_all: bool) -> Breach | None:
+        """If not `for_all`, only for the states of an unsteady pass."""
         if len(story.vouchers) != len(story.echo):
             return Breach(
                 "malformed", "a voucher for each echoed state", f"{len(story.vouchers)} vouchers", True
             )
         stride = len(story.echoed_probes) // max(1, len(story.echo))
         for at, author in enumerate(unpack_nodes(story.links)):
+            if not (story.echo[at] and (for_all or is_unsteady(story.echo[at]))):
+                continue
             voucher, statement = story.vouchers[at], story.vouchers[at][HEAD_BYTES:]
             digest, root = voucher[SIGNATURE_BYTES:HEAD_BYTES], root_of(node, statement)
             if not self._verify(
@@ -211,11 +220,12 @@ def _unpack_evidence(raw: bytes) -> SignedStory:
 
 
 def _audit_receipts(signed: list[SignedStory]) -> Breach | None:
-    """The vouchers in a node's last story say which story their authors got two rounds before."""
+    """The vouchers in a node's last story say which story their authors got two rounds before, if any."""
     story = signed[-1].story
     if len(signed) > 1 and len(story.vouchers) != len(story.echo):
         return Breach("malformed", "a voucher for each echoed state", f"{len(story.vouchers)} vouchers", True)
-    for voucher in story.vouchers if len(signed) == _PROOF_STORIES else ():
-        if (receipt := statements.receipt_of(voucher[HEAD_BYTES:])) != signed[0].digest:
+    for at, voucher in enumerate(story.vouchers) if len(signed) == _PROOF_STORIES else ():
+        receipt = statements.receipt_of(voucher[HEAD_BYTES:])
+        if receipt != signed[0].digest and receipt != NOTHING and story.echo[at]:
             return Breach("equivocation", f"story {signed[0].digest[:6].hex()}", receipt[:6].hex(), True)
     return None

@@ -59,7 +59,7 @@ class Shadow:
 
     def _check_echo(self, now: Reading, said: Story, index: int) -> Breach | None:
         story, at = now.story, now.index
-        if story.echo[at] != said.state:
+        if story.echo[at] != said.state and not now.deaf:
             return _contrast_echo(now.schema, said.state, story.echo[at])
         if story.echoed_probes and not story.echoed_probes.startswith(said.probes, at * len(said.probes)):
             return Breach("echoed-estimate", "the probes that were sent", "other probes")
@@ -85,7 +85,7 @@ class Shadow:
 
 
 def _contrast_echo(schema: Schema, sent: bytes, echoed: bytes) -> Breach:
-    whole = len(sent) == len(echoed) >= schema.state_bytes
+    whole = len(sent) == len(echoed) >= schema.state_bytes and schema.fits(sent) and schema.fits(echoed)
     if whole and (found := schema.first_difference(sent, echoed)):
         return Breach("echoed-estimate", repr(found[1]), repr(found[2]))
     return Breach("echoed-estimate", "the state that was sent", "another state")
@@ -102,6 +102,8 @@ def _difference(expected: Story, now: Reading) -> Breach:
     name = next((each for each in _CHECKS if getattr(expected, each) != getattr(story, each)), "")
     if name != "weights" and has_fields(state) and (breach := contrast(state, now)):
         return breach
+    if not name and state != now.state:
+        return Breach("flood-rule", "the poll and the links that its echo leads to", "others")
     if not name:
         return Breach("malformed", "a well-formed story", "a field that should be empty")
     ours, theirs = getattr(expected, name), getattr(story, name)

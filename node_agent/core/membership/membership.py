@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from node_agent.core.membership import regroup
+from node_agent.core.membership import outage, regroup
 from node_agent.core.rules import Place, Rules
 from node_agent.core.state import REGROUP, SURVEY, Header, header_of, lost_links, pack_wave
 from protocol.packing import pack_nodes
@@ -10,6 +10,8 @@ from protocol.packing import pack_nodes
 # Restarts in a row with no lost link to blame, after which the nodes give up. With detection on, each
 # such restart follows a lie that some neighbour has caught, so its lost link begins the count anew.
 _TRIES_MAX: Final = 5
+# While links come and go, honest nodes too can miss the end of a pass. Each try gives a longer notice of it.
+_UNSTEADY_TRIES_MAX: Final = 16
 
 
 class Membership:
@@ -19,6 +21,8 @@ class Membership:
         self.packed_links = pack_nodes(place.links)
         self.header = Header(SURVEY, 0, 0, 0, 0, 0)
         """Of the latest wave, or of the first epoch."""
+        self._joined = 1
+        """The round of this node's first message in that epoch."""
         self._lists_losses = rules.detect == "signed"
         self._lost: set[tuple[int, int]] = set()
         """Waves carry these, so that a node cannot keep a link which it tells others it has dropped."""
@@ -43,7 +47,7 @@ class Membership:
 
     @property
     def hopeless(self) -> bool:
-        return self.header.tries > _TRIES_MAX
+        return self.header.tries > (_UNSTEADY_TRIES_MAX if self.header.is_unsteady else _TRIES_MAX)
 
     def keep(self, links: tuple[int, ...]) -> None:
         self.links, self.packed_links = links, pack_nodes(links)
@@ -56,13 +60,39 @@ class Membership:
         for state in states if self._lists_losses else ():
             self._lost.update(lost_links(state))
         if len(links) < len(self.links):
-            self._lose(list(set(self.links).difference(links)))
-            self.keep(links)
-            self.header = regroup.originate(self._node, cycle, round_, 0)
+            self._drop_all_but(links)
+            self.open_wave(cycle, round_, 0)
             return
         wave = regroup.follow(own, cycle, heard, round_, self._size)
         if wave is None or any(each.phase != REGROUP and not wave.is_later_than(each) for each in heard):
             # The floods disagreed, so someone has lied, but not to us.
-            self.header = regroup.originate(self._node, cycle, round_, min(own.tries + 1, _TRIES_MAX + 1))
+            self.open_wave(cycle, round_, min(own.tries + 1, _TRIES_MAX + 1))
         else:
+            self._joined = round_ if wave.is_later_than(own) else self._joined
             self.header, self.regrouping = wave, not regroup.complete(wave, round_)
+
+    def open_wave(self, cycle: int, round_: int, tries: int) -> None:
+        self.header, self.regrouping = regroup.originate(self._node, cycle, round_, tries), True
+        self._joined = round_
+
+    def may_regroup(self, own: Header, heard: list[Header], links: tuple[int, ...], round_: int) -> bool:
+        """Whether a wave can go on although some nodes are unsteady. It must find them all at its front."""
+        if len(heard) < len(links) or len(links) < len(self.links):
+            return len(heard) == len(links)
+        peers = outage.of_latest_epoch([own, *heard])
+        at_front = peers[0] is not own or self._joined == round_ - 1
+        return at_front and all(each.phase == REGROUP for each in peers)
+
+    def carry_on(self, header: Header) -> None:
+        """With an unsteady pass."""
+        self.header, self.regrouping = header, False
+
+    def reopen(self, own: Header, cycle: int, links: tuple[int, ...], round_: int, plain: bool) -> None:
+        """Open an unsteady epoch, over `links`."""
+        tries = min(own.tries * own.is_unsteady + 1, _UNSTEADY_TRIES_MAX + 1) * (links == self.links)
+        self._drop_all_but(links)
+        self.carry_on(outage.originate(self._node, cycle, round_, tries, plain))
+
+    def _drop_all_but(self, links: tuple[int, ...]) -> None:
+        self._lose(list(set(self.links).difference(links)))
+        self.keep(links)

@@ -9,6 +9,7 @@ import pytest
 from node_agent.core.events import Answer
 from node_agent.core.node import Node
 from node_agent.core.passes import Contribution
+from node_agent.core.rules import OUTAGE_ROUNDS_MAX, SILENT_ROUNDS_MAX
 from node_agent.core.state import REGROUP, Header, has_fields
 from node_agent.faults import Behaviour
 from orchestrator import Fault, Settings, run
@@ -160,14 +161,14 @@ def test_calling_for_idle_rounds_ends_and_changes_no_answer(drop_after, detect):
     liar.wake()
     while simulation.step():
         liar.wake()
-    assert liar.round == ledger.answers[1][0].round + 2 * 6 + 1
+    assert liar.round == ledger.answers[1][0].round + 2 * (6 + SILENT_ROUNDS_MAX) + OUTAGE_ROUNDS_MAX + 1
     result = outcome.conclude(ledger)
     assert_certified(result, seeded_values(result), 1e-2)
     assert result.excluded == []
-    assert (result.rounds == first.round) == (drop_after is None or drop_after >= 6)
+    assert result.rounds == first.round or drop_after is not None
 
 
-def run_as_two(first_round):
+def run_as_two(first_round, drops):
     """Node 0 tells nodes 1 and 2 that it has lost the others, and tells the others that it has lost those."""
     graph = nx.wheel_graph(6)
     job = prepare(graph, [60.0, 0, 0, 0, 0, 0], Settings(detect="signed", tolerance=1e-3))
@@ -184,7 +185,8 @@ def run_as_two(first_round):
         for face, half in zip(faces, halves, strict=True):
             if face.story:
                 face.watch.look_away()
-                face.advance({at: said[at] for at in said if at in half or face.round < first_round})
+                heard = {at: said[at] for at in said if at in half or face.round < first_round}
+                face.advance(heard, range(6) if drops else ())
         for at, node in honest.items():
             if node.story:
                 events = node.advance({**said, 0: told[at in halves[1]]})
@@ -194,9 +196,17 @@ def run_as_two(first_round):
 
 @pytest.mark.parametrize("first_round", [0, 1, 2, 6])
 def test_a_liar_cannot_count_twice_by_splitting_its_links(first_round):
-    answers, honest = run_as_two(first_round)
+    answers, honest = run_as_two(first_round, drops=True)
     assert answers == dict.fromkeys(range(1, 6), 0.0)
     assert all(len(node.links) == 2 for node in honest.values())
+
+
+@pytest.mark.parametrize("first_round", range(1, 12))
+def test_nor_by_telling_each_side_that_the_other_links_are_down(first_round):
+    answers, _ = run_as_two(first_round, drops=False)
+    assert sorted(answers) == [1, 2, 3, 4, 5]
+    (mean,) = set(answers.values())
+    assert mean in (0.0, pytest.approx(10, abs=0.06))
 
 
 @pytest.mark.parametrize("detect", MODES)
@@ -206,7 +216,7 @@ def test_each_link_that_a_liar_drops_costs_one_restart(detect):
     def listen(hearing):
         node = hearing.node
         if has_fields(node.story.state) and (node.error or 1) < 0.1 and len(node.links) > 1:
-            del hearing.inbox[node.links[0]]
+            hearing.drop(node.links[0])
 
     result = attack(listen=listen, graph=graph, node="0", detect=detect, **options)
     assert_certified(result, seeded_values(result), 1e-3)

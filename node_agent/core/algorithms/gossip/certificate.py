@@ -46,7 +46,12 @@ class Certificate:
         """Of one that is framed, to go on from."""
         twin = Certificate(self._arithmetic, self._tolerance, self._value)
         twin.framed, twin.extremes, twin._resolution = True, self.extremes, self._resolution
-        twin._centre, twin.scale, twin._offset, twin._unit = self._centre, self.scale, self._offset, self._unit
+        twin._centre, twin.scale, twin._offset, twin._unit = (
+            self._centre,
+            self.scale,
+            self._offset,
+            self._unit,
+        )
         twin.rounding, twin.error, twin.goal = self.rounding, self.error, self.goal
         return twin
 

@@ -94,11 +94,13 @@ class UnsteadyGossip(Carrier):
             earlier = min(float(serial), theirs)
             if earlier < max(self._first_flowing, current - 1) or theirs > current:
                 continue
-            # Of two ends in different polls, the one that is behind sets the gains, and is moved to the other.
+            # Of two ends in different polls, the one behind sets the gains, and is moved to the other.
             if theirs == serial:
                 difference = estimate - own
             else:
-                difference = (estimate - self._shift) - own if theirs < serial else estimate - (own - self._shift)
+                difference = (
+                    (estimate - self._shift) - own if theirs < serial else estimate - (own - self._shift)
+                )
             alpha, beta = gains if earlier == current else gains_before
             flow, momentum = (alpha * weights[at]) * difference, self._momentum[at]
             if momentum is not None and links[at].agreed == now - 1:
@@ -124,7 +126,10 @@ class UnsteadyGossip(Carrier):
         arithmetic, low, high = self._update.schema.arithmetic, self._settled, self._settled
         for link in self._links.values():
             if link.flow is not None:
-                low, high = low + arithmetic.minimum(link.flow, 0.0), high + arithmetic.maximum(link.flow, 0.0)
+                low, high = (
+                    low + arithmetic.minimum(link.flow, 0.0),
+                    high + arithmetic.maximum(link.flow, 0.0),
+                )
         return [low, high]
 
     def _measure(self) -> float:
@@ -140,6 +145,9 @@ class UnsteadyGossip(Carrier):
 
     def _judge(self, round_: int, events: list[Event]) -> Retry | None:
         update, state, certificate = self._update, self._state, self._certificate
+        if self.rules.cycles == 0:
+            self._outcome = Answer(round_, 0, "converged")
+            return None
         self._pace_before, self._shift = self._pace.copy(), 0.0
         framing, size = not certificate.framed, float(self.rules.size)
         if state[update.late.last] > 0 and not framing:
@@ -152,8 +160,9 @@ class UnsteadyGossip(Carrier):
         self._outcome = certificate.outcome(finding, self._pass, self.reach.bit_count())
         if self._outcome is not None:
             return None
-        if finding in CAUSES and self._pace.accelerated:
-            events.append(Fallback(round_, CAUSES[finding], "no acceleration"))
+        if finding in CAUSES and not self.header.plain:
+            remedy = "no acceleration" if self._pace.accelerated else "Metropolis weights"
+            events.append(Fallback(round_, CAUSES[finding], remedy))
             return Retry(True)
         if finding in CAUSES:
             self._outcome = Answer(round_, self.header.cycle, "diverged", reason=CAUSES[finding])

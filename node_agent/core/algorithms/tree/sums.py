@@ -28,7 +28,11 @@ class Sums:
         """With no value the node relays."""
         if value is None:
             zero = 0.0 * abs(state[self._estimate])
-            state[self._estimate], state[self.highest], state[self.lowest] = zero, zero - LARGEST, zero + LARGEST
+            state[self._estimate], state[self.highest], state[self.lowest] = (
+                zero,
+                zero - LARGEST,
+                zero + LARGEST,
+            )
         else:
             # Adding zero turns −0.0 into 0.0, so that a maximum never depends on the order of its terms.
             state[self._estimate] = state[self.highest] = state[self.lowest] = value + 0.0

@@ -106,9 +106,13 @@ class Carrier(Algorithm):
         end: float = self._state[update.end]
         if retry is not None or not end or round_ < end:
             return retry
-        return self._outcome if round_ == end else Retry(self.header.plain)
+        if round_ > end:
+            return Retry(self.header.plain)
+        return self._outcome._replace(round=round_) if isinstance(self._outcome, Answer) else self._outcome
 
     def awaits(self, neighbour: int) -> bool:
+        if self.rules.cycles == 0 and not all(self._degrees):
+            return True
         if self._outcome is not None or self._quiet < _QUIET_ROUNDS:
             return False
         return self._quiet >= _STUCK_ROUNDS or not self._poll.heard >> neighbour & 1
@@ -223,7 +227,8 @@ class Carrier(Algorithm):
     def _answer_poll(self, round_: int) -> None:
         """Once the round that it asks about has come."""
         update, poll, asked = self._polls, self._poll, self._asked
-        if self._has_answered or round_ < asked:
+        # Where the weights are the answer, both ends of every link must know them.
+        if self._has_answered or round_ < asked or (self.rules.cycles == 0 and not all(self._degrees)):
             return
         snapshot, self._has_answered = self._history.get(asked), True
         poll.heard |= 1 << self.place.node
