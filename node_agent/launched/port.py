@@ -39,10 +39,9 @@ class LaunchedPort:
     def _share_memory(self) -> None:
         self.send(self._nearby, self._memory.offer)
         for neighbour, offer in self.receive(self._nearby).items():
-            self.send([neighbour], bytes([self._memory.accept(neighbour, offer)]))
-        self._memory.readers = {
-            each for each, accepted in self.receive(self._nearby).items() if any(accepted)
-        }
+            self.send([neighbour], self._memory.accept(neighbour, offer))
+        for neighbour, acceptance in self.receive(self._nearby).items():
+            self._memory.admit(neighbour, acceptance)
 
     async def _arrive(self, channel: socket.socket) -> None:
         self._uplink = Uplink(channel)

@@ -66,7 +66,7 @@ def peak(numbers: Numbers, dtype: str) -> float:
         # numpy is slow on halves. Without their sign, their bits are in the order of their magnitudes.
         highest = (numbers.view(np.uint16) & 0x7FFF).max(keepdims=True)
         return float(widen(highest.view(numbers.dtype), dtype)[0])
-    return max(float(numbers.max()), -float(numbers.min()))
+    return max(float(np.maximum.reduce(numbers)), -float(np.minimum.reduce(numbers)))
 
 
 def are_finite(numbers: Numbers, dtype: str) -> bool:

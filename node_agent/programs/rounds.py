@@ -131,7 +131,7 @@ class Rounds:
             self._port.send(neighbours, *frame)
 
     def receive_frames(self, neighbours: Collection[int]) -> dict[int, Chunk]:
-        frames = self._port.receive(neighbours) if neighbours else {}
+        frames = self._port.receive(neighbours)
         for neighbour in neighbours:
             if neighbour not in frames:
                 self._lose(neighbour)

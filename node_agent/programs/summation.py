@@ -37,6 +37,7 @@ class Summation:
         node, self._size, self._wary = seat.place.node, len(seat.names), seat.rules.detect != "off"
         self._alter = Forger(rounds).alter_chunk if rounds.timetable.lies else None
         self._wide = flat.outline.with_dtypes(working_dtype)
+        self._peaks = np.array(flat.peaks())
         self._census_bytes = padded(_WEIGHT.size + self._size // 4 + 1)
         self.whole = True
         self.weight, self.members, self.contributors = weight, 1 << node, int(weight > 0) << node
@@ -71,12 +72,13 @@ class Summation:
 
     def _receive(self, senders: list[int]) -> list[Chunk]:
         frames = self._rounds.receive_frames(senders)
-        senders[:], self.whole = list(frames), self.whole and len(frames) == len(senders)
+        if len(frames) < len(senders):
+            senders[:], self.whole = frames, False
         return list(frames.values())
 
     def _go_up(self, at: int) -> list[Numbers]:
         """The chunk's sums. They begin with each segment's weighted sum of largest magnitudes."""
-        frames, summed = self._receive(self._children), []
+        frames, summed = self._receive(self._children) if self._children else [], []
         frame: Pieces = ()
         try:
             if self.whole:
@@ -105,9 +107,11 @@ class Summation:
         return _WEIGHT.pack(self.weight) + sets.to_bytes(self._census_bytes - _WEIGHT.size, "little")
 
     def _add(self, at: int, frames: Sequence[Chunk]) -> list[Numbers]:
-        outline, weight = self._flat.outline, self._own_weight
-        own, dtypes = self._flat.segments[outline.span(at)], [each.dtype for each in outline.chunks[at]]
-        sums = [np.array(self._flat.peaks()[outline.span(at)]), *map(widen, own, dtypes)]
+        outline, weight, span = self._flat.outline, self._own_weight, self._flat.outline.span(at)
+        own = self._flat.segments[span]
+        if self._wide is not outline:
+            own = [widen(each, segment.dtype) for each, segment in zip(own, outline.chunks[at], strict=True)]
+        sums = [self._peaks[span], *own]
         if weight != 1:
             sums = [each * weight for each in sums]
         for count, frame in enumerate(frames):
@@ -117,7 +121,7 @@ class Summation:
         return sums
 
     def _go_down(self, at: int, summed: list[Numbers]) -> None:
-        frames, outline = self._receive(self._parent), self._flat.outline
+        frames, outline = self._receive(self._parent) if self._parent else [], self._flat.outline
         frame: Pieces = ()
         try:
             if self.whole:

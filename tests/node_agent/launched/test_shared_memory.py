@@ -1,5 +1,7 @@
 import os
 import subprocess
+from collections import deque
+from random import Random
 
 import numpy as np
 import pytest
@@ -14,17 +16,42 @@ def frame_of(number):
     return number.to_bytes(4) * SHARED_BYTES_LEAST
 
 
+def joined(links):
+    sender, readers = SharedMemory(), [SharedMemory() for _ in range(links)]
+    for at, reader in enumerate(readers):
+        reader.admit(links, sender.accept(at, reader.offer))
+        sender.admit(at, reader.accept(links, sender.offer))
+    return sender, readers
+
+
 @pytest.mark.parametrize("links", [1, 2, 5])
-def test_a_frame_stays_whole_for_as_long_as_it_may_be_unread(links):
-    sender, receiver, sent = SharedMemory(), SharedMemory(), []
-    assert receiver.accept(0, sender.offer)
-    sender.readers = set(range(links))
-    for number in range(100 * links):
-        sent.append(b"".join(sender.outgoing([number % links], [frame_of(number)])))
-        oldest = max(0, number - FRAMES_AHEAD_MAX * links + 1)
-        assert receiver.incoming(0, memoryview(sent[oldest])).tobytes() == frame_of(oldest)
-    # With more links than the slots can serve, the rest cross the link itself.
-    assert (max(map(len, sent)) < 100) == (links <= 2)
+def test_a_frame_stays_whole_until_its_last_reader_takes_the_next(links):
+    (sender, readers), random = joined(links), Random(links)
+    queues, taken, lengths = [deque() for _ in readers], {}, set()
+    for number in range(400):
+        recipients = [
+            at for at in range(links) if random.random() < 0.4 and len(queues[at]) < FRAMES_AHEAD_MAX
+        ]
+        frame = frame_of(number) if number % 7 else b"short"
+        sent = b"".join(sender.outgoing(recipients, [frame[:3], frame[3:]]))
+        for at in recipients:
+            queues[at].append((memoryview(sent), frame))
+            lengths.add((len(frame), len(sent) < 100))
+        assert all(view.tobytes() == expected for view, expected in taken.values())
+        for at in (at for at in range(links) if queues[at] and random.random() < 0.3):
+            arrived, expected = queues[at].popleft()
+            taken[at] = readers[at].incoming(links, arrived), expected
+    assert (len(frame_of(0)), True) in lengths
+
+
+def test_a_reader_that_keeps_up_needs_two_slots_and_one_that_never_reads_leaves_the_link():
+    sender, (reader,) = joined(1)
+    references = set()
+    for number in range(50):
+        references.add(reference := b"".join(sender.outgoing([0], [frame_of(number)])))
+        assert reader.incoming(1, memoryview(reference)).tobytes() == frame_of(number)
+    assert len(references) == 2
+    assert [sender.outgoing([0], [frame_of(number)]) for number in range(50)][-1] == [frame_of(49)]
 
 
 def test_only_the_memory_that_was_offered_is_opened():
