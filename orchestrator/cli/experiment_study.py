@@ -16,7 +16,7 @@ from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.study import StudyObserver, StudyOptions, StudyResult, run_study
 from orchestrator.experiments.sweep import as_word
-from orchestrator.experiments.tables import recorded_in, status_column
+from orchestrator.experiments.tables import has_waited, recorded_in, status_column
 from orchestrator.runs.result import plain
 from orchestrator.wording.phrases import counted
 
@@ -115,6 +115,8 @@ def _show(scenario: Scenario, report: StudyResult, file: Path) -> None:
         table.add_column(terminal.text(name))
     recorded = recorded_in(scenario, report.summary[0])[:_RECORDED_SHOWN]
     headings = {name: name for name in (*recorded, "rounds")} if recorded else _HEADINGS
+    if has_waited(report.summary):
+        headings = headings | {"virtual_seconds": "virtual\nseconds"}
     for heading in headings.values():
         table.add_column(Text("\n").join(map(terminal.text, heading.split("\n"))), justify="right")
     for row in report.summary[:_POINTS_SHOWN]:

@@ -17,7 +17,7 @@ from orchestrator.experiments.folder import replacing
 from orchestrator.experiments.measures import STATUSES, Record
 from orchestrator.experiments.scenario import Scenario
 from orchestrator.experiments.sweep import Axis, as_word, as_words
-from orchestrator.experiments.tables import recorded_in, status_column
+from orchestrator.experiments.tables import has_waited, recorded_in, status_column
 from orchestrator.reproduce.figures import legend, panels
 from orchestrator.wording.phrases import printable
 
@@ -54,6 +54,8 @@ def draw(scenario: Scenario, summary: Sequence[Record], folder: Path) -> tuple[l
     files, notes = [], []
     recorded = {name: _short(name.replace("_", " ", 1), 40) for name in recorded_in(scenario, summary[0])}
     shown = dict([*recorded.items(), *list(_PANELS.items())[-2:]][: len(_PANELS)]) if recorded else _PANELS
+    if has_waited(summary):
+        shown = shown | {"virtual_seconds": "seconds on the virtual clock"}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for number, page in enumerate(pages[:PAGES_MAX], 1):
@@ -90,8 +92,10 @@ def _short(text: str, length: int) -> str:
 
 def _measures(title: str, repeats: int, x: Axis, page: Sequence[_Series], shown: Mapping[str, str]) -> Figure:
     about = f"means of {repeats:,} runs a point, with 95% intervals" if repeats > 1 else "one run a point"
-    figure, all_axes = panels(f"{title}\n{about}", len(shown) // 2, 2)
-    for axes, (measure, heading) in zip(all_axes, shown.items(), strict=True):
+    figure, all_axes = panels(f"{title}\n{about}", math.ceil(len(shown) / 2), 2)
+    for spare in all_axes[len(shown) :]:
+        spare.remove()
+    for axes, (measure, heading) in zip(all_axes, shown.items(), strict=False):
         axes.set_title(heading, fontsize=10, loc="left")
         for at, series in enumerate(page):
             _plot(axes, x, series, measure, at, len(page))

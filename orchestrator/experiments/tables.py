@@ -69,6 +69,11 @@ def recorded_in(scenario: Scenario, row: Record) -> list[str]:
     return [name for name in found if "run" in row or f"{name}_n" in row]
 
 
+def has_waited(summary: Sequence[Record]) -> bool:
+    """Whether the virtual clock ran in any run."""
+    return any(row["virtual_seconds"] for row in summary)
+
+
 def status_column(status: str) -> str:
     return "runs_" + status.replace("-", "_")
 

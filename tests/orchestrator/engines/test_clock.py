@@ -84,3 +84,6 @@ def test_a_study_can_ask_how_long_a_run_takes_on_slow_links(tmp_path):
     for table in ("runs.csv", "summary.csv"):
         rows = csv.DictReader((tmp_path / "out" / table).read_text().splitlines())
         assert [float(row["virtual_seconds"]) / float(row["rounds"]) for row in rows] == [1, 4]
+    shown = [line.split()[-1] for line in done.stdout.splitlines() if "1 converged" in line]
+    assert [*map(float, shown)] == [run().rounds, 4 * run().rounds]
+    assert "seconds on the virtual clock" in (tmp_path / "out" / "measures.svg").read_text()
