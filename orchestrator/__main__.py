@@ -18,6 +18,9 @@ class _Termination:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, termination := _Termination())
+    if sys.argv[1:2] == ["agent"]:
+        # Loading takes seconds on a small device, and a reload meanwhile must not end the agent.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
     try:
         from orchestrator import cli
 

@@ -15,6 +15,7 @@ import numpy as np
 
 from node_agent.standalone.connection import BlockingConnection
 from node_agent.standalone.errors import AgentError
+from node_agent.standalone.hangup import Reloader, hold_hangups
 from node_agent.standalone.outlet import Outlet
 from node_agent.standalone.pacing import STALE_PERIODS, Pace, Sensor, newest
 from node_agent.standalone.readings import Offer, each_line, read_value
@@ -86,6 +87,7 @@ def _serve(options: AgentOptions) -> int:
         # First in and last out: the node leaves before it waits for a slow reader.
         write = stack.enter_context(Outlet(sys.stdout)).write if options.every else partial(print, flush=True)
         node = stack.enter_context(BlockingConnection(options.config, options.wait, options.listen))
+        Reloader(node)
         for offer in _offers(node, options, fixed):
             result = node.aggregate(offer.value, node.statistic, step=offer.step)
             write(_line(result, options))
@@ -100,6 +102,7 @@ def _terminate(number: int, _: object) -> NoReturn:
 
 def main(given: dict[str, Any]) -> int:
     """Returns the exit status."""
+    hold_hangups()
     options = AgentOptions(**given)
     logging.basicConfig(format="schatten: %(message)s", level="INFO" if options.verbose else "WARNING")
     signal.signal(signal.SIGTERM, _terminate)

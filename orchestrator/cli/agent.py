@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 from typing import Annotated, Final
 
@@ -49,7 +50,7 @@ def agent(
     verbose: Annotated[bool, typer.Option("--verbose", help="Also say when neighbours come and go.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print each result as a line of JSON.")] = False,
 ) -> None:
-    """Run one node of a deployment, with no orchestrator.
+    """Run one node of a deployment, with no orchestrator. SIGHUP makes it read its config again.
 
     \b
     Examples:
@@ -65,6 +66,8 @@ def agent(
             )
         if (every, stale) != (None, None):
             raise InputError("A command runs its own cycles. Leave out --every and --stale.")
+        # The signal is the script's own business.
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
         handed = {CONFIG_VARIABLE: os.path.abspath(os.path.expanduser(config)), WAIT_VARIABLE: str(wait)}
         try:
             os.execvpe(

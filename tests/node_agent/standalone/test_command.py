@@ -1,14 +1,17 @@
 """The options of `schatten agent` for a long life, on real processes."""
 
 import re
+import signal
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
 from orchestrator.cli.agent import agent
 from orchestrator.wording.errors import InputError
 from tests.node_agent.standalone.commands import AgentCommand, stepped
-from tests.node_agent.standalone.rig import deployed
+from tests.node_agent.standalone.rig import deployed, edited, own_host
 from tests.processes import PATIENCE_S, schatten
 
 
@@ -123,3 +126,76 @@ def test_options_that_make_no_sense_are_refused(options, cause, monkeypatch):
         monkeypatch.setattr(f"os.{name}", lambda *_: pytest.fail("it would have started"))
     with pytest.raises(InputError, match=cause):
         agent("node.toml", **options)
+
+
+@pytest.mark.slow
+def test_a_script_gets_its_own_hangups(tmp_path):
+    script = "import os, signal as s; s.signal(s.SIGHUP, s.SIG_DFL); os.kill(os.getpid(), s.SIGHUP)"
+    assert schatten("agent", tmp_path / "x", "--", sys.executable, "-c", script).returncode == -signal.SIGHUP
+
+
+def test_a_hangup_takes_a_good_config_and_refuses_a_bad_one(tmp_path, stack):
+    configs = deployed(tmp_path, "path:2")
+    with edited(configs[0]) as fields:
+        neighbour = fields["neighbours"][0]
+        right, neighbour["address"] = neighbour["address"], f"{own_host()}:7400"
+    first, second = (AgentCommand(stack, each, "--value", "-", "--json") for each in configs)
+    first.give(1)
+    second.give(3)
+    first.until(lambda: "is waiting for" in first.err)
+    with edited(configs[0]) as fields:
+        fields["neighbours"][0]["address"] = right
+    first.process.send_signal(signal.SIGHUP)
+    first.until(lambda: first.lines and "is in force" in first.err)
+    configs[0].write_text("format = [")
+    first.process.send_signal(signal.SIGHUP)
+    first.until(lambda: re.search("refused, and the old one stays in force.*is not valid TOML", first.err))
+    first.give(5)
+    second.give(7)
+    first.until(lambda: len(first.lines) == 2)
+    assert [each["mean"] for each in first.results] == pytest.approx([2, 6])
+    assert first.end() == 0
+
+
+@pytest.mark.slow
+def test_periods_go_on_while_one_node_takes_the_place_of_another(tmp_path, stack):
+    def deploy(links, *options):
+        (tmp_path / "graph.txt").write_text(links)
+        done = schatten("deploy", "graph.txt", "--addresses", "at.csv", "--out", "n", *options, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+
+    def started(name, value):
+        return AgentCommand(
+            stack, tmp_path / "n" / f"{name}.toml", "--every", 0.3, "--value", value, "--json"
+        )
+
+    def newest_is(agent, mean):
+        agent.until(lambda: [each["mean"] for each in agent.results[-1:]] == [pytest.approx(mean, abs=1e-3)])
+
+    host = own_host()
+    (tmp_path / "at.csv").write_text("".join(f"{name},{host}\n" for name in "abc"))
+    deploy("a b\nb c\n")
+    first, middle, removed = map(started, "abc", (10, 20, 60))
+    newest_is(first, 30)
+    (tmp_path / "at.csv").write_text(f"a,{host}:7400\nb,{host}:7401\nd,{host}:7403\n")
+    deploy("a b\na d\n", "--update")
+    added = started("d", 120)
+    middle.process.send_signal(signal.SIGHUP)
+    newest_is(first, 15)
+    newest_is(removed, 60)
+    first.process.send_signal(signal.SIGHUP)
+    for each in (first, middle, added):
+        newest_is(each, 50)
+    assert "Revision 1 is in force" in middle.err
+    cycles = [each["cycle"] for each in first.results]
+    assert cycles == list(range(1, len(cycles) + 1))
+
+
+@pytest.mark.slow
+def test_a_hangup_while_the_agent_starts_is_kept_for_later(tmp_path, stack):
+    starting = AgentCommand(stack, deployed(tmp_path, "path:2")[0], "--value", "-")
+    status = Path(f"/proc/{starting.process.pid}/status")
+    starting.until(lambda: re.search(r"SigBlk:\s*0+1$", status.read_text(), re.MULTILINE))
+    starting.process.send_signal(signal.SIGHUP)
+    starting.until(lambda: "is in force" in starting.err or starting.process.poll())
+    assert starting.end() == 0
