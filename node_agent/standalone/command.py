@@ -13,6 +13,7 @@ from typing import Any, Final, NamedTuple, NoReturn
 
 import numpy as np
 
+from node_agent.standalone.address import Address
 from node_agent.standalone.connection import BlockingConnection
 from node_agent.standalone.errors import AgentError
 from node_agent.standalone.hangup import Reloader, hold_hangups
@@ -36,6 +37,7 @@ class AgentOptions(NamedTuple):
     as_json: bool
     every: float | None = None
     stale: float | None = None
+    metrics: str | None = None
 
 
 def _sentence(result: CycleResult) -> str:
@@ -87,7 +89,11 @@ def _serve(options: AgentOptions) -> int:
         # First in and last out: the node leaves before it waits for a slow reader.
         write = stack.enter_context(Outlet(sys.stdout)).write if options.every else partial(print, flush=True)
         node = stack.enter_context(BlockingConnection(options.config, options.wait, options.listen))
-        Reloader(node)
+        reloader = Reloader(node)
+        if options.metrics:
+            from node_agent.standalone.metrics import metrics_server
+
+            stack.enter_context(metrics_server(Address.of(options.metrics), node.snapshot, reloader))
         for offer in _offers(node, options, fixed):
             result = node.aggregate(offer.value, node.statistic, step=offer.step)
             write(_line(result, options))

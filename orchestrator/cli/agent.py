@@ -8,6 +8,7 @@ from typing import Annotated, Final
 
 import typer
 
+from node_agent.standalone.address import Address
 from node_agent.standalone.pacing import PERIOD_MAX_S, PERIOD_MIN_S
 from node_agent.standalone.thread import CONFIG_VARIABLE, LISTEN_VARIABLE, WAIT_S, WAIT_VARIABLE
 from orchestrator.wording.errors import InputError
@@ -41,6 +42,10 @@ def agent(
             help="With --every: only relay while the newest line is older than this. By default 3 periods.",
         ),
     ] = None,
+    metrics: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="Serve /metrics for Prometheus, and /status as JSON."),
+    ] = None,
     wait: Annotated[
         float, typer.Option(metavar="SECONDS", help="How long the first cycle waits for neighbours to start.")
     ] = WAIT_S,
@@ -56,7 +61,7 @@ def agent(
     Examples:
       schatten agent nodes/Beak.toml --value 21.5
       read-sensor | schatten agent nodes/Beak.toml --value - --json
-      read-sensor | schatten agent nodes/Beak.toml --every 10
+      read-sensor | schatten agent nodes/Beak.toml --every 10 --metrics 127.0.0.1:9400
       schatten agent nodes/Beak.toml -- python train.py
     """
     if command:
@@ -64,8 +69,8 @@ def agent(
             raise InputError(
                 "A command brings its own values and output. Leave out --value, --verbose and --json."
             )
-        if (every, stale) != (None, None):
-            raise InputError("A command runs its own cycles. Leave out --every and --stale.")
+        if (every, stale, metrics) != (None, None, None):
+            raise InputError("A command runs its own cycles. Leave out --every, --stale and --metrics.")
         # The signal is the script's own business.
         signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGHUP})
         handed = {CONFIG_VARIABLE: os.path.abspath(os.path.expanduser(config)), WAIT_VARIABLE: str(wait)}
@@ -80,7 +85,11 @@ def agent(
     if value is None:
         raise InputError("Give --value X, or a script after two hyphens: `-- python train.py`.")
     _check_pace(value, every, stale)
-    options = {"config": config, "value": value, "wait": wait, "listen": listen}
+    try:
+        served = None if metrics is None else str(Address.of(metrics))
+    except ValueError as error:
+        raise InputError(f"--metrics {quoted(metrics or '')}: {error}.") from None
+    options = {"config": config, "value": value, "wait": wait, "listen": listen, "metrics": served}
     encoded = json.dumps({**options, "every": every, "stale": stale, "verbose": verbose, "as_json": as_json})
     # The process keeps its id and sheds this command's libraries. -P keeps local files off the path.
     serving = [sys.executable, "-P", "-m", "node_agent.standalone.command", encoded]

@@ -1,16 +1,21 @@
 """The options of `schatten agent` for a long life, on real processes."""
 
+import json
 import re
 import signal
+import socket
 import sys
 import time
 from pathlib import Path
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
+from node_agent.standalone.address import Address
+from node_agent.standalone.metrics import NUMBERS_MAX
 from orchestrator.cli.agent import agent
 from orchestrator.wording.errors import InputError
-from tests.node_agent.standalone.commands import AgentCommand, stepped
+from tests.node_agent.standalone.commands import AgentCommand, fetch, stepped
 from tests.node_agent.standalone.rig import deployed, edited, own_host
 from tests.processes import PATIENCE_S, schatten
 
@@ -119,6 +124,9 @@ def test_every_refuses_steps(tmp_path):
         *(({"every": 1, "stale": each}, "--stale is") for each in (0, float("nan"))),
         ({"value": "-", "stale": 1}, "--stale needs --every"),
         ({"value": "1", "every": 1, "stale": 1}, "never grows stale"),
+        ({"value": "1", "metrics": "localhost"}, "has no port"),
+        ({"value": "1", "metrics": "localhost:0"}, "port is not a number from 1"),
+        ({"command": ["true"], "metrics": "localhost:9400"}, "runs its own cycles"),
     ],
 )
 def test_options_that_make_no_sense_are_refused(options, cause, monkeypatch):
@@ -132,6 +140,42 @@ def test_options_that_make_no_sense_are_refused(options, cause, monkeypatch):
 def test_a_script_gets_its_own_hangups(tmp_path):
     script = "import os, signal as s; s.signal(s.SIGHUP, s.SIG_DFL); os.kill(os.getpid(), s.SIGHUP)"
     assert schatten("agent", tmp_path / "x", "--", sys.executable, "-c", script).returncode == -signal.SIGHUP
+
+
+def test_metrics_tell_the_answer_and_idle_clients_hold_no_cycle_up(tmp_path, stack):
+    graph, name = tmp_path / "graph.json", 'at"tic\\ é'
+    graph.write_text(
+        json.dumps({"nodes": [{"id": "a"}, {"id": name}], "links": [{"source": "a", "target": name}]})
+    )
+    configs, address = deployed(tmp_path, graph), Address(own_host(), 9400)
+    watched = AgentCommand(stack, configs[0], "--value", "-", "--json", "--metrics", address)
+    other = AgentCommand(stack, configs[1], "--value", "-")
+
+    def samples():
+        families = text_string_to_metric_families(fetch(address, "/metrics"))
+        return {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+    assert json.loads(watched.until(lambda: fetch(address, "/status")))["last"] is None
+    assert ("schatten_answer_error",) not in samples()
+    for _ in range(100):
+        stack.enter_context(socket.create_connection(address)).sendall(b"GET /met")
+    watched.give([1, 10])
+    other.give([3, 30])
+    (result,) = watched.until(lambda: watched.results)
+    watched.until(lambda: json.loads(fetch(address, "/status"))["last"] == result)
+    found = samples()
+    assert [found["schatten_answer", each] for each in "01"] == result["mean"] == pytest.approx([2, 20])
+    assert found["schatten_link_up", name] == found["schatten_cycles_total", "converged"] == 1
+    assert found["schatten_rounds_total",] >= result["rounds"]
+    assert found["schatten_sent_bytes_total",] > 0 < found["schatten_received_bytes_total",]
+    for each in (watched, other):
+        each.give([1] * (NUMBERS_MAX + 1))
+    watched.until(lambda: samples()["schatten_answer_cycle",] == 2)
+    assert ("schatten_answer", "0") not in samples()
+    assert json.loads(fetch(address, "/status"))["last"]["value"] is None
+    assert other.end() == 0
+    watched.until(lambda: samples()["schatten_neighbours_up",] == 0)
+    assert watched.end() == 0
 
 
 def test_a_hangup_takes_a_good_config_and_refuses_a_bad_one(tmp_path, stack):
