@@ -17,7 +17,7 @@ $(BIN)/python -m pip install --editable '$(1)'
 @touch $@
 endef
 
-.PHONY: run test test-all lint bench campaign clean
+.PHONY: run test test-all lint bench campaign soak clean
 
 run: $(VENV)/.run
 	@$(BIN)/schatten run karate
@@ -40,6 +40,10 @@ bench: $(VENV)/.bench
 campaign: $(VENV)/.run
 	$(BIN)/python -m tests.campaign listed --runs 10000
 	$(BIN)/python -m tests.campaign mutating --runs 100000
+
+# It needs root. For example: make soak SECONDS=300 SEED=7
+soak: $(VENV)/.run
+	$(BIN)/python -m tests.soak $(if $(SECONDS),--seconds $(SECONDS)) $(if $(SEED),--seed $(SEED))
 
 clean:
 	rm -rf $(VENV) build dist
