@@ -9,10 +9,10 @@ from node_agent.core.algorithms.statistics import widest_pass
 from node_agent.core.arithmetic import Value
 from node_agent.core.detection.watch import Inbox, Watch
 from node_agent.core.events import Answer, Event
-from node_agent.core.membership.patience import Patience
 from node_agent.core.participant import Participant
 from node_agent.core.parts import Algorithm, Heard, Update
 from node_agent.core.passes import Contribution
+from node_agent.core.patience import Patience
 from node_agent.core.rules import Keyring, Place, Rules
 from node_agent.core.state import has_fields, header_of
 from node_agent.core.updates import Updates

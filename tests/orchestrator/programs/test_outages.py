@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import schatten
+from node_agent.programs.large import SMALL_NUMBERS_MAX
 from node_agent.programs.outline import CHUNK_NUMBERS
 from schatten import algorithms
 from tests.oracle import comparable
@@ -119,3 +120,42 @@ def test_both_engines_give_the_same_bits_and_processes_really_wait(program, faul
         comparable(simulated),
     )
     assert real.seconds.rounds > 0.9 * simulated.seconds.virtual > 0.9
+
+
+def averaging(node):
+    means, x = [], node.value
+    for step in range(3):
+        x = node.mix(x)
+        means.append(node.average(None if step == 2 and node.name == "0" else np.full(2, x)).mean[0])
+    return means, x
+
+
+@pytest.mark.parametrize("algorithm", ["gossip", "tree"])
+@pytest.mark.parametrize("fault", [FLAP, "flap:*:probability=0.02:duration=5", "cut:*@6:duration=4"])
+def test_averages_between_mixes_are_right_and_no_link_is_lost(fault, algorithm):
+    result = simulate("grid:2x3", averaging, VALUES, faults=[fault], algorithm=algorithm)
+    last = np.mean([x for _, x in result.returns.values()][1:])
+    for means, _ in result.returns.values():
+        assert means == pytest.approx([VALUES.mean(), VALUES.mean(), last], abs=1e-4)
+    assert (result.excluded, len(result.weights)) == ([], 7)
+
+
+def averaging_much(node):
+    scales = np.linspace(1, 2, SMALL_NUMBERS_MAX + 1)
+    result = node.average(node.value * scales)
+    return np.abs(result.mean - VALUES.mean() * scales).max(), result.count
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("detect", ["echo", "off"])
+@pytest.mark.parametrize("fault", ["flap:*:probability=0.1", "cut:*@2:duration=7", "cut:0,1:duration=300"])
+def test_a_large_average_is_right(fault, detect):
+    result = simulate("grid:2x3", averaging_much, VALUES, faults=[fault], detect=detect)
+    assert [*result.returns.values()] == [(pytest.approx(0, abs=1e-4), 6)] * 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("faults", [[FLAP], ["cut:0,1@5:duration=6", "crash:5@30", "flap:*:probability=0.1"]])
+def test_both_engines_average_alike(faults):
+    real = schatten.launch("grid:2x3", averaging, VALUES, faults=faults, timeout=1)
+    assert comparable(real) == comparable(simulate("grid:2x3", averaging, VALUES, faults=faults))
