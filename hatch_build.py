@@ -15,14 +15,14 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
-CORE = """arithmetic node participant parts reading state updates algorithms/survey
+CORE = """arithmetic node participant parts patience reading state updates algorithms/survey
 algorithms/gossip/acceleration algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/pace
 algorithms/gossip/unsteady algorithms/gossip/update
 algorithms/tree/digits algorithms/tree/sums algorithms/tree/tree algorithms/tree/unsteady
 algorithms/tree/update algorithms/unsteady/appendix algorithms/unsteady/carrier algorithms/unsteady/handshake
 algorithms/unsteady/history algorithms/unsteady/poll
 detection/audit detection/gaps detection/notary detection/notices detection/shadow detection/statements
-detection/watch membership/membership membership/outage membership/patience membership/regroup
+detection/watch membership/membership membership/outage membership/regroup
 membership/trail weights/descent weights/max_degree weights/metropolis weights/powers weights/schatten"""
 MODULES = [
     *(f"node_agent/core/{name}.py" for name in CORE.split()),

@@ -14,7 +14,7 @@ from node_agent.core.parts import Algorithm, Heard, Update
 from node_agent.core.passes import Contribution
 from node_agent.core.patience import Patience
 from node_agent.core.rules import Keyring, Place, Rules
-from node_agent.core.state import has_fields, header_of
+from node_agent.core.state import REGROUP, has_fields, header_of, phase_of
 from node_agent.core.updates import Updates
 from protocol.errors import ProtocolError
 from protocol.messages import Malformed, Notice, Round, Story
@@ -157,7 +157,8 @@ class Node:
             return self._self.finished or message is not None
         try:
             state = message.story.state
-            return header_of(state).cycle < self._self.cycle or not has_fields(state)
+            begins = phase_of(state) == REGROUP if self._self.settles else has_fields(state)
+            return header_of(state).cycle < self._self.cycle or not begins
         except ProtocolError:
             return True
 
@@ -196,7 +197,9 @@ class Node:
         participant = self._self
         if not participant.state and not participant.finished:
             own = self.values(participant.cycle)
-            if own is not None:
+            if own is not None and participant.settles:
+                participant.settle()
+            elif own is not None:
                 participant.start(own if isinstance(own, Contribution) else Contribution(own))
         if participant.state:
             self._publish()

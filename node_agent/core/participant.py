@@ -62,6 +62,8 @@ class Participant(Replica):
         self.state = b""
         self.answer: Answer | None = None
         """The last, until a cycle starts."""
+        self.settles = False
+        """The links may be steady again by now, so a wave comes before the next cycle."""
         self.cycle = 0
         """The one under way, or else the next."""
         self._answered = 0
@@ -132,6 +134,11 @@ class Participant(Replica):
                 pass_, self.has_estimate = self._plan.send(outcome), False
             self._resumed = 0
         self._begin(pass_)
+
+    def settle(self) -> None:
+        """If links still come and go, the wave ends at the next outage."""
+        self._membership.open_wave(self.cycle, self.round, 0)
+        self._follow_membership([])
 
     def idle(self) -> None:
         assert self.algorithm is not None
@@ -247,6 +254,8 @@ class Participant(Replica):
         if not self.state:
             if phase_of(story.state) == IDLE and self.may_idle:
                 self.idle()
+            elif self.settles:
+                self.settle()
             elif story.value and not self.finished:
                 self.start(read_contribution(story.value, self._rules.width))
             else:
@@ -311,10 +320,7 @@ class Participant(Replica):
         self._conclude(outcome, events)
         opened = self._membership.header
         long_ago = self.round > max(opened.since, opened.start) + OUTAGE_ROUNDS_MAX
-        if header.is_unsteady and long_ago and not self.finished:
-            # The links may be steady again by now. If they are not, the wave ends at the next outage.
-            self._membership.open_wave(self.cycle, self.round, 0)
-            self._follow_membership(events)
+        self.settles = header.is_unsteady and long_ago and not self.finished
 
     def _begin(self, pass_: Pass) -> None:
         algorithm = self.algorithm
@@ -343,7 +349,7 @@ class Participant(Replica):
         membership, rules = self._membership, self._rules
         header = membership.header
         self.cycle, self.answer, self._weights, self._packed_weights = self._needed(), None, (), b""
-        self.has_estimate, self._pass, self._resumed = False, None, 0
+        self.has_estimate, self.settles, self._pass, self._resumed = False, False, None, 0
         if membership.regrouping:
             self.algorithm, self.state = None, membership.wave()
             return

@@ -26,7 +26,7 @@ from node_agent.standalone.neighbourhood import FRAME_BYTES_MAX, Neighbourhood
 from node_agent.standalone.requests import Request
 from node_agent.standalone.result import CycleResult, cycle_result, skipped
 from node_agent.standalone.snapshot import Tally
-from node_agent.standalone.start import Start
+from node_agent.standalone.start import Prelude
 from node_agent.standalone.steps import Steps, has_passed
 from node_agent.standalone.streams import AgentStreams
 from protocol.messages import NO_STEP, Hello, Malformed, Message
@@ -70,7 +70,7 @@ class Agent:
         self.tally = Tally()
         self.neighbourhood = Neighbourhood(config, listen, self)
         self.eras = Eras(self.neighbourhood, conduct, self._on_round, self._clash)
-        self._start = Start(self.neighbourhood, wait_s, self.fail)
+        self._start = Prelude(self.neighbourhood, wait_s, self.fail)
         self.streams = AgentStreams(config.name, self.neighbourhood, config.timeout, wait_s, self.fail)
         self.neighbourhood.open()
 

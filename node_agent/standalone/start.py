@@ -15,7 +15,7 @@ _JOIN_S: Final = 0.5
 _log: Final = logging.getLogger("schatten.agent")
 
 
-class Start:
+class Prelude:
     """`wait_s` limits the wait. If no neighbour has come up by then, it calls `fail`."""
 
     def __init__(

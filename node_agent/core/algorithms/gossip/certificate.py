@@ -161,7 +161,7 @@ class Certificate:
         return arithmetic.minimum(arithmetic.maximum(mean, lower), upper), lower, upper
 
 
-class Progress(Savepoint):
+class Milestone(Savepoint):
     """How far gossip has come at a snapshot. Without a certificate, the pass begins from its values."""
 
     def __init__(

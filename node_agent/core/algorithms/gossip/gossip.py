@@ -10,7 +10,7 @@ from typing import Final
 
 from node_agent.core.algorithms import survey
 from node_agent.core.algorithms.gossip.acceleration import PROBE_BYTES, Accelerator
-from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Finding, Progress
+from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Finding, Milestone
 from node_agent.core.algorithms.gossip.update import GossipUpdate, Step, first_step
 from node_agent.core.arithmetic import Value, log
 from node_agent.core.events import Answer, Event, Fallback
@@ -97,7 +97,7 @@ class Gossip(Algorithm):
     def _save(self, estimate: Value) -> None:
         gap = self._accelerators[0].gap if self._accelerators else 0.0
         cycle, certificate = self.header.cycle, self._certificates[0]
-        self.save(Progress(cycle, self._snapshot_round, certificate, estimate, self._diameter, gap))
+        self.save(Milestone(cycle, self._snapshot_round, certificate, estimate, self._diameter, gap))
 
     def advance(
         self, heard: Heard, weights: Weights, round_: int, events: list[Event]

@@ -25,7 +25,7 @@ _BACKING_OFF: Final = 4.0
 _WAVER: Final = 0.5
 
 
-class Pace:
+class Tuner:
     """The same at all nodes in one poll."""
 
     def __init__(self, accelerated: bool) -> None:
@@ -36,8 +36,8 @@ class Pace:
         self._rate = 0.0
         self._tension = (0.0, 0)
 
-    def copy(self) -> "Pace":
-        twin = Pace(self.accelerated)
+    def copy(self) -> "Tuner":
+        twin = Tuner(self.accelerated)
         twin.gap, twin._born, twin._rate, twin._tension = self.gap, self._born, self._rate, self._tension
         return twin
 

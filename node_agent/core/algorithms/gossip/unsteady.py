@@ -8,10 +8,10 @@ choice within those bounds has the true sum, so the certificate holds as it does
 
 from typing import Final
 
-from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Progress
-from node_agent.core.algorithms.gossip.pace import Pace
+from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Milestone
+from node_agent.core.algorithms.gossip.pace import Tuner
 from node_agent.core.algorithms.unsteady.carrier import Carrier, Usable
-from node_agent.core.algorithms.unsteady.history import Snapshot
+from node_agent.core.algorithms.unsteady.history import Moment
 from node_agent.core.algorithms.unsteady.poll import PollUpdate
 from node_agent.core.arithmetic import Value, bounded, log
 from node_agent.core.events import Answer, Event, Fallback
@@ -43,8 +43,8 @@ class UnsteadyGossip(Carrier):
 
     def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
         super().__init__(rules, place, rule, header, diameter)
-        self._pace = self._pace_before = Pace(rules.accelerate and not header.plain)
-        self._progress: Progress | None = None
+        self._pace = self._pace_before = Tuner(rules.accelerate and not header.plain)
+        self._progress: Milestone | None = None
         self._settled: Value = 0.0
         """The estimate without the open flows."""
         self._shift: Value = 0.0
@@ -59,7 +59,7 @@ class UnsteadyGossip(Carrier):
         return FlowUpdate(rules, width)
 
     def resume(self, savepoint: Savepoint) -> None:
-        assert isinstance(savepoint, Progress)
+        assert isinstance(savepoint, Milestone)
         self._progress, self._span = savepoint, savepoint.diameter
         self._pace.inherit(savepoint.gap)
 
@@ -135,7 +135,7 @@ class UnsteadyGossip(Carrier):
     def _measure(self) -> float:
         return self._tension
 
-    def _contribute(self, snapshot: Snapshot) -> None:
+    def _contribute(self, snapshot: Moment) -> None:
         update, poll, saturate = self._update, self._poll, self._update.schema.arithmetic.saturate
         poll.put(update.highest, saturate(snapshot.bounds[1]))
         poll.put(update.lowest, saturate(0.0 - snapshot.bounds[0]))

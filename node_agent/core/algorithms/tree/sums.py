@@ -8,7 +8,7 @@ from node_agent.core.passes import Averaged
 from node_agent.core.state import Field, Schema, State
 
 
-class Sums:
+class SumFields:
     """`estimate` is the node's own value until the answer comes. The tail is the sum of those below it."""
 
     def __init__(self, schema: Schema, estimate: Field, size: int) -> None:

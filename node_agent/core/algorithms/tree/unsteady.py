@@ -8,7 +8,7 @@ was none, the lowest node becomes the root.
 from typing import ClassVar
 
 from node_agent.core.algorithms.tree.digits import digit_bits, place_count
-from node_agent.core.algorithms.tree.sums import Sums
+from node_agent.core.algorithms.tree.sums import SumFields
 from node_agent.core.algorithms.tree.update import Standing
 from node_agent.core.algorithms.unsteady.carrier import Carrier, Usable
 from node_agent.core.algorithms.unsteady.poll import OWN_SET, WANTED, PollUpdate
@@ -21,7 +21,7 @@ from node_agent.core.state import Header
 class ReportUpdate(PollUpdate):
     def __init__(self, rules: Rules, width: int) -> None:
         super().__init__(rules.size, width, place_count(digit_bits(rules.size)))
-        self.sums = Sums(self.schema, self.estimate, rules.size)
+        self.sums = SumFields(self.schema, self.estimate, rules.size)
         self.parent = self.schema.number("parent")
         self.rank = self.schema.number("rank", flooded=True)
         self.declare_polls()

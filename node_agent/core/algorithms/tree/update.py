@@ -10,7 +10,7 @@ import struct
 from typing import Final
 
 from node_agent.core.algorithms.tree.digits import digit_bits, place_count
-from node_agent.core.algorithms.tree.sums import Sums
+from node_agent.core.algorithms.tree.sums import SumFields
 from node_agent.core.arithmetic import Value
 from node_agent.core.parts import Savepoint, Update
 from node_agent.core.reading import Reading
@@ -35,7 +35,7 @@ class TreeUpdate(Update):
         self._size, self._surveyed = rules.size, rules.surveyed
         self.schema = schema = Schema(rules.size * rules.surveyed, width, place_count(digit_bits(rules.size)))
         self.estimate = schema.value("estimate")
-        self.sums = Sums(schema, self.estimate, rules.size)
+        self.sums = SumFields(schema, self.estimate, rules.size)
         self.levels = self.sums.levels
         self.end = schema.number("end")
         """The age at which the pass ends. It comes down with the answer, and is 0 before."""

@@ -9,7 +9,7 @@ from typing import Final
 
 from node_agent.core.algorithms.unsteady.appendix import Doubt, pack_doubt
 from node_agent.core.algorithms.unsteady.handshake import NEVER, Handshake, are_compatible
-from node_agent.core.algorithms.unsteady.history import History, Snapshot, round_to_ask
+from node_agent.core.algorithms.unsteady.history import Moment, Snapshots, round_to_ask
 from node_agent.core.algorithms.unsteady.poll import Poll, PollUpdate
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Event
@@ -39,7 +39,7 @@ class Carrier(Algorithm):
     _pass: Pass
     _state: State
     _poll: Poll
-    _history: History
+    _history: Snapshots
 
     def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
         super().__init__(rules, place, rule, header, diameter)
@@ -75,7 +75,7 @@ class Carrier(Algorithm):
             wanted |= 1 << neighbour
         self._poll, self._has_answered = Poll(update, self._state, wanted), False
         self._begin(value)
-        self._history = History(round_, Snapshot([], self._bounds(), 0.0))
+        self._history = Snapshots(round_, Moment([], self._bounds(), 0.0))
         self._answer_poll(round_)
         self._publish()
 
@@ -144,7 +144,7 @@ class Carrier(Algorithm):
         """For a snapshot."""
         return 0.0
 
-    def _contribute(self, snapshot: Snapshot) -> None:
+    def _contribute(self, snapshot: Moment) -> None:
         """Put this node's numbers into the poll."""
 
     def _judge(self, round_: int, events: list[Event]) -> Retry | None:
@@ -207,7 +207,7 @@ class Carrier(Algorithm):
             for doubt in poll.merge(other) if self._polls.serial.number(other) == poll.serial else ():
                 self._hear_doubt(Doubt(doubt))
         if round_ % 2:
-            snapshot = Snapshot(self._doubts(round_ + 1), self._bounds(), self._measure())
+            snapshot = Moment(self._doubts(round_ + 1), self._bounds(), self._measure())
             self._history.add(round_ + 1, snapshot, self._asked)
         self._answer_poll(round_ + 1)
         if poll.heard != poll.wanted or not self._may_close():

@@ -8,26 +8,26 @@ from node_agent.core.arithmetic import Value
 _KEPT: Final = 8
 
 
-class Snapshot:
+class Moment:
     def __init__(self, doubts: list[bytes], bounds: list[Value], measure: float) -> None:
         self.doubts = doubts
         self.bounds, self.measure = bounds, measure
         """These two are the algorithm's own."""
 
 
-class History:
-    def __init__(self, first_round: int, first: Snapshot) -> None:
+class Snapshots:
+    def __init__(self, first_round: int, first: Moment) -> None:
         self._first_round, self._first = first_round, first
-        self._taken: dict[int, Snapshot] = {}
+        self._taken: dict[int, Moment] = {}
 
-    def add(self, round_: int, snapshot: Snapshot, asked: int) -> None:
+    def add(self, round_: int, snapshot: Moment, asked: int) -> None:
         """No poll will ask of a round before `asked`."""
         self._taken = {
             at: each for at, each in self._taken.items() if at >= asked and round_ - at <= _KEPT * (at & -at)
         }
         self._taken[round_] = snapshot
 
-    def get(self, round_: int) -> Snapshot | None:
+    def get(self, round_: int) -> Moment | None:
         """Before the node took part, it stood as it did at first."""
         return self._first if round_ <= self._first_round else self._taken.get(round_)
 
