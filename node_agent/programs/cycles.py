@@ -13,7 +13,7 @@ from node_agent.faults.saboteur import Saboteur
 from node_agent.machine.capacity import frame_bytes_max
 from node_agent.programs.letters import Letter, Mailing
 from node_agent.programs.port import FRAME_BYTES_MAX
-from node_agent.programs.rounds import CORE_MARK, HOLLOW, Rounds
+from node_agent.programs.rounds import CALLS, CORE_MARK, HOLLOW, Rounds
 from node_agent.programs.seat import Seat
 from node_agent.runtime.conduct import Conduct
 from protocol.codec import decode, encode
@@ -66,14 +66,19 @@ class Cycles:
         """Do the last cycle again if a neighbour asks for it. The answer comes too late for the program."""
         if self._driving:
             return False
-        waiting = [self._rounds.waiting(self.lane, each) for each in self.core.links]
-        heard = (None if each.outline in HOLLOW else self._read(each) for each in waiting if each)
-        if not any(map(self.core.is_woken_by, heard)):
+        if not any(map(self._asks_for_help, self.core.links)):
             return False
         self.core.wake()
         woken = self.core.story is not None
         self._drive()
         return woken
+
+    def _asks_for_help(self, neighbour: int) -> bool:
+        """A hollow letter does not say which cycle it is of. But one of the next comes after a call."""
+        letter = self._rounds.waiting(self.lane, neighbour)
+        if letter and letter.outline in HOLLOW:
+            return not self._rounds.waiting(CALLS, neighbour)
+        return letter is not None and self.core.is_woken_by(self._read(letter))
 
     def _drive(self) -> None:
         core, rounds = self.core, self._rounds

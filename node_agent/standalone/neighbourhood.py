@@ -9,6 +9,7 @@ from typing import Final, Protocol
 
 import zmq
 
+from node_agent.core.detection.gaps import BACKLOG_BYTES_MAX
 from node_agent.runtime.courier import SLOWEST_BYTES_PER_S, TICKS_PER_TIMEOUT
 from node_agent.standalone.address import Address
 from node_agent.standalone.config import NODES_MAX, Config, Neighbour, curve_key
@@ -223,8 +224,9 @@ class Neighbourhood:
         return self._watchdog.patience_s
 
     def allow_for(self, frame_bytes: int) -> None:
-        """A link seems silent while a long frame is on its way."""
-        self._watchdog.patience_s = self.config.timeout + frame_bytes / SLOWEST_BYTES_PER_S
+        """A link seems silent while a long frame is on its way. The room for a backlog is seldom used."""
+        transfer_s = (frame_bytes - BACKLOG_BYTES_MAX) / SLOWEST_BYTES_PER_S
+        self._watchdog.patience_s = self.config.timeout + transfer_s
 
     def _ask(self) -> Collection[int]:
         self.links.drain()

@@ -46,6 +46,7 @@ def test_a_killed_agent_is_left_out_and_is_back_after_a_restart(tmp_path, stack,
     for result in (future.result(PATIENCE_S) for future in futures):
         assert (result.status, result.mean, absent(result)) == ("partitioned", pytest.approx(5), ["2", "3"])
 
+    until(lambda: not neighbourhood(nodes[1]).usable() & {2})
     # Its other neighbour is still dead, and it would wait ten minutes for one at a first start.
     third = AgentProcess(stack, configs[2])
     third.give(50)

@@ -267,4 +267,4 @@ async def test_a_reload_corrects_an_address_and_the_timeout_from_any_directory(t
             configs[0].write_text(good)
             first.reload()
             assert (await first.average(1)).mean == waiting.result(PATIENCE_S).mean == 2
-        assert neighbourhood(first._node).patience_s == pytest.approx(NEVER_S, rel=0.1)
+        assert neighbourhood(first._node).patience_s == pytest.approx(NEVER_S, abs=1)

@@ -48,7 +48,9 @@ def test_regular_steps_keep_what_the_nodes_have_learnt(tmp_path, stack):
     cycle(stepped, values, 1_700_000_000)
     for minute in range(1, 4):
         ours, theirs = cycle(stepped, values, 1_700_000_000 + 60 * minute)[0], cycle(plain, values)[0]
-        assert (ours.mean, ours.rounds) == (theirs.mean, theirs.rounds)
+        assert ours.mean == theirs.mean
+        # At first, eras that two nodes open at once may each cost a round.
+        assert ours.rounds == theirs.rounds or minute == 1
 
 
 def test_a_node_with_no_value_relays_and_its_late_call_is_skipped(tmp_path, stack):

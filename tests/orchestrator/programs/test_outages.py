@@ -140,6 +140,24 @@ def test_averages_between_mixes_are_right_and_no_link_is_lost(fault, algorithm):
     assert (result.excluded, len(result.weights)) == ([], 7)
 
 
+def averaging_often(node):
+    x, found = node.value, []
+    for step in range(6):
+        x = node.mix(x)
+        found.append((x, node.average(None if step % 3 == 2 and node.name == "0" else x)))
+    return [(x, each.status, each.mean) for x, each in found]
+
+
+@pytest.mark.parametrize(
+    ("fault", "seed"), [("flap:*:probability=0.05:duration=10", 4), ("flap:*:probability=0.6", 14)]
+)
+def test_a_node_that_an_outage_holds_back_in_an_average_is_helped_to_finish(fault, seed):
+    result = simulate("path:6", averaging_often, VALUES, faults=[fault], seed=seed, algorithm="tree")
+    for step, found in enumerate(zip(*result.returns.values(), strict=True)):
+        mean = np.mean([x for x, _, _ in found][step % 3 == 2 :])
+        assert [each[1:] for each in found] == [("converged", pytest.approx(mean))] * 6
+
+
 def averaging_much(node):
     scales = np.linspace(1, 2, SMALL_NUMBERS_MAX + 1)
     result = node.average(node.value * scales)
