@@ -16,7 +16,7 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 PACKAGES = ("protocol", "node_agent")
 CORE = """arithmetic node participant parts patience reading state updates algorithms/survey
-algorithms/gossip/acceleration algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/pace
+algorithms/gossip/acceleration algorithms/gossip/certificate algorithms/gossip/gossip algorithms/gossip/tuner
 algorithms/gossip/unsteady algorithms/gossip/update
 algorithms/tree/digits algorithms/tree/sums algorithms/tree/tree algorithms/tree/unsteady
 algorithms/tree/update algorithms/unsteady/appendix algorithms/unsteady/carrier algorithms/unsteady/handshake

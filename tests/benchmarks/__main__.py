@@ -10,6 +10,7 @@ from tests.benchmarks import (
     cost,
     fastest,
     large,
+    outages,
     peer,
     programs,
     reading,
@@ -23,6 +24,7 @@ from tests.benchmarks import (
 SECTIONS = {
     "rounds": rounds.real_networks,
     "families": rounds.families,
+    "outages": outages.against_clean_runs,
     "fastest": fastest.real_networks,
     "fastest-families": fastest.families,
     "exponents": fastest.exponents,

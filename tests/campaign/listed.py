@@ -23,6 +23,7 @@ ECHO_LIES = [
 ]
 SIGNED_LIES = ["equivocate", "accuse"]
 MISHAPS = ["crash", "freeze", "slow", "cut", "reset", "drop"]
+HARMLESS = [*MISHAPS[2:], "flap", "delay"]
 DELAYS_MAX = {"echo": 0, "signed": 2}
 # No honest run of these sizes comes near this, so reaching it counts as a hang.
 ROUNDS_MAX = 20_000
@@ -81,7 +82,21 @@ def draw(number):
         if kind not in MISHAPS and random.random() < 0.4:
             fault += random.choice([":duration=1", ":duration=4", ":probability=0.3"])
         faults.append(fault)
+    if random.random() < 0.25:
+        faults += _weather(random, network, last)
     return graph, {**options, "faults": faults}
+
+
+def _weather(random, network, last):
+    link = random.choice(["*", "{},{}".format(*random.choice(network.links.tolist()))])
+    start = random.choice([1, random.randint(1, last), max(1, last - random.randint(0, 4))])
+    choices = [
+        f"flap:{link}@{start}:probability={random.choice([0.03, 0.1, 0.3])}",
+        f"flap:{link}@{start}:probability=0.02:duration={random.randint(2, 10)}",
+        f"cut:{link}@{start}:duration={random.randint(1, 10)}",
+        f"delay:{link}@{start}:seconds=0.1:jitter=0.05",
+    ]
+    return random.sample(choices, random.randint(1, 2))
 
 
 def replay_command(graph, options):
@@ -95,6 +110,10 @@ def replay_command(graph, options):
     return shlex.join(words)
 
 
+def _is_of_links(injection):
+    return injection["kind"] in ("cut", "flap")
+
+
 def check(graph, options):
     """Returns the rounds that each liar's detection took."""
     result = run(graph, engine="simulator", **options)
@@ -104,15 +123,20 @@ def check(graph, options):
     injected = [event for event in result.events if event["type"] == "injection"]
     detections = [event for event in result.events if event["type"] == "detection"]
     excluded = {each.node for each in result.excluded}
-    culprits = {each["node"] for each in injected if each["kind"] not in MISHAPS[2:]}
+    outages = any(
+        each["kind"] == "flap" or "duration" in each["fault"] for each in injected if _is_of_links(each)
+    )
+    culprits = {each["node"] for each in injected if each["kind"] not in HARMLESS}
     cuts = [set(each["node"].split(",")) for each in injected if each["kind"] == "cut"]
     for each in detections:
-        over_a_cut = each["check"] == "silent" and {each["accuser"], each["accused"]} in cuts
+        ends = {each["accuser"], each["accused"]}
+        over_a_cut = each["check"] == "silent" and (ends in cuts or {"*"} in cuts)
         assert each["accused"] in culprits or over_a_cut, f"false accusation: {each}"
     assert excluded <= culprits, f"falsely excluded: {excluded - culprits}"
     delays = []
     for each in injected:
-        if each["kind"] in MISHAPS[2:]:
+        # A lie on links that are down is seen later, or reaches no one. The mean is right either way.
+        if each["kind"] in HARMLESS or outages:
             continue
         assert each["node"] in excluded, f"missed: {each}"
         if each["kind"] not in MISHAPS:
@@ -121,7 +145,7 @@ def check(graph, options):
                 f"declared in rounds {rounds}: {each}"
             )
             delays.append(min(rounds) - each["round"])
-    assert not result.verdict.missed and not result.verdict.falsely_accused, str(result.verdict)
+    assert (outages or not result.verdict.missed) and not result.verdict.falsely_accused, str(result.verdict)
     return delays
 
 

@@ -1,4 +1,4 @@
-"""Gossip on links that come and go, under Metropolis weights.
+"""Gossip on links that come and go, under weights that each link finds from its ends alone.
 
 Each link has its own momentum, and carries one flow a round: f ← β f + α w (xⱼ − x). Both ends compute it
 from the same numbers, and it stands only if both took it, so the sum is conserved whatever the links do. A
@@ -9,7 +9,7 @@ choice within those bounds has the true sum, so the certificate holds as it does
 from typing import Final
 
 from node_agent.core.algorithms.gossip.certificate import CAUSES, Certificate, Milestone
-from node_agent.core.algorithms.gossip.pace import Tuner
+from node_agent.core.algorithms.gossip.tuner import Tuner, bold_weight
 from node_agent.core.algorithms.unsteady.carrier import Carrier, Usable
 from node_agent.core.algorithms.unsteady.history import Moment
 from node_agent.core.algorithms.unsteady.poll import PollUpdate
@@ -43,13 +43,14 @@ class UnsteadyGossip(Carrier):
 
     def __init__(self, rules: Rules, place: Place, rule: WeightRule, header: Header, diameter: int) -> None:
         super().__init__(rules, place, rule, header, diameter)
-        self._pace = self._pace_before = Tuner(rules.accelerate and not header.plain)
+        self._tuner = self._tuner_before = Tuner(rules.accelerate and not header.plain)
         self._progress: Milestone | None = None
         self._settled: Value = 0.0
         """The estimate without the open flows."""
         self._shift: Value = 0.0
         """By which the last poll's result moved the estimates."""
         self._momentum: list[Value | None] = []
+        self._bold_weights = [0.0] * len(place.links)
         self._tension = 0.0
         self._first_flowing = 0
         """The first poll in which the estimates move. On starting values one must find their range first."""
@@ -61,18 +62,18 @@ class UnsteadyGossip(Carrier):
     def resume(self, savepoint: Savepoint) -> None:
         assert isinstance(savepoint, Milestone)
         self._progress, self._span = savepoint, savepoint.diameter
-        self._pace.inherit(savepoint.gap)
+        self._tuner.guess(savepoint.diameter, savepoint.gap)
 
     def _begin(self, value: Value | None) -> None:
         assert isinstance(self._polls, FlowUpdate)
         self._update, progress, self._progress = self._polls, self._progress, None
-        self._pace.accelerated = self.rules.accelerate and not self.header.plain
+        self._tuner.accelerated = self.rules.accelerate and not self.header.plain
         self._momentum, self._tension = [None] * len(self._links), 0.0
         if progress is not None and progress.certificate is not None:
             self._certificate, self._settled = progress.certificate.copy(), progress.estimate
             self._first_flowing = 0
             self._asked = self._round_to_ask(progress.round + _DIAMETERS_TO_FIRST_SNAPSHOT * self._span)
-            self._pace.begin(progress.round)
+            self._tuner.begin(progress.round)
         else:
             self._certificate = Certificate(self._update.schema.arithmetic, self._pass.tolerance, value)
             self._settled, self._first_flowing = value, 1
@@ -88,7 +89,7 @@ class UnsteadyGossip(Carrier):
         update, links, now = self._update, list(self._links.values()), round_ - self._origin
         arithmetic, weights, current = update.schema.arithmetic, self.rule.weights[0], self._poll.serial
         own, tension = update.estimate.of(self.state), 0.0 * self._settled
-        gains, gains_before = self._pace.gains(round_), self._pace_before.gains(round_)
+        gains, gains_before = self._tuner.gains(round_), self._tuner_before.gains(round_)
         for at, other in usable:
             theirs, estimate = update.serial.number(other), update.estimate.of(other)
             earlier = min(float(serial), theirs)
@@ -102,7 +103,8 @@ class UnsteadyGossip(Carrier):
                     (estimate - self._shift) - own if theirs < serial else estimate - (own - self._shift)
                 )
             alpha, beta = gains if earlier == current else gains_before
-            flow, momentum = (alpha * weights[at]) * difference, self._momentum[at]
+            weight = self._bold_weight(at, other) if self._tuner.accelerated else weights[at]
+            flow, momentum = (alpha * weight) * difference, self._momentum[at]
             if momentum is not None and links[at].agreed == now - 1:
                 flow = flow + beta * momentum
             links[at].flow = arithmetic.saturate(flow)
@@ -112,6 +114,12 @@ class UnsteadyGossip(Carrier):
         if self._certificate.framed:
             self._tension = bounded(self._certificate.share_of_range(tension))
             self._add_up()
+
+    def _bold_weight(self, link: int, other: bytes) -> float:
+        if not self._bold_weights[link]:
+            near = {*self.place.links, *self._update.appended.neighbours(other)}
+            self._bold_weights[link] = bold_weight(len(near))
+        return self._bold_weights[link]
 
     def _add_up(self) -> None:
         """Publish the estimate with the open flows, and charge the rounding of all that a round adds up."""
@@ -148,7 +156,7 @@ class UnsteadyGossip(Carrier):
         if self.rules.cycles == 0:
             self._outcome = Answer(round_, 0, "converged")
             return None
-        self._pace_before, self._shift = self._pace.copy(), 0.0
+        self._tuner_before, self._shift = self._tuner.copy(), 0.0
         framing, size = not certificate.framed, float(self.rules.size)
         if state[update.late.last] > 0 and not framing:
             return None
@@ -161,7 +169,7 @@ class UnsteadyGossip(Carrier):
         if self._outcome is not None:
             return None
         if finding in CAUSES and not self.header.plain:
-            remedy = "no acceleration" if self._pace.accelerated else "Metropolis weights"
+            remedy = "no acceleration" if self._tuner.accelerated else "Metropolis weights"
             events.append(Fallback(round_, CAUSES[finding], remedy))
             return Retry(True)
         if finding in CAUSES:
@@ -169,18 +177,19 @@ class UnsteadyGossip(Carrier):
         elif framing:
             self._settled = certificate.start()
             self._history.replace_bounds(self._bounds())
-            self._pace.begin(self._opened)
+            self._tuner.begin(self._opened)
         else:
             self._shift = certificate.recentre()[0]
             self._settled = update.schema.arithmetic.saturate(self._settled - self._shift)
             self._history.shift(self._shift)
-            self._pace.learn(state[update.tension.last], self._asked, least_gap)
+            self._tuner.guess(self._span)
+            self._tuner.learn(state[update.tension.last], self._asked, least_gap)
         self._add_up()
         return None
 
     def _next_snapshot(self, usual: int) -> int:
         """Where the tolerance should first be met, if that is before the poll after the next."""
-        needed = self._pace.rounds_to(self._certificate.error, self._certificate.goal)
+        needed = self._tuner.rounds_to(self._certificate.error, self._certificate.goal)
         if needed is None or not self._asked or self._asked + needed > usual + self._span:
             return usual
         return max(self._asked + needed, usual - self._span // 2)

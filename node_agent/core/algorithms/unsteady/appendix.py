@@ -50,6 +50,10 @@ class AppendedSchema(Schema):
         start = self._tail_end(state) + which * self.reach_bytes
         return int.from_bytes(state[start : start + self.reach_bytes], "little")
 
+    def neighbours(self, state: bytes) -> list[int]:
+        start = self._tail_end(state) + self._sets_bytes
+        return [int(read_u32_le(state, start + _LINK_BYTES * at)) for at in range(self.degree(state))]
+
     def use(self, state: bytes, reader: int) -> Use:
         """The sender's view of its link to `reader`."""
         start, low, high = self._tail_end(state) + self._sets_bytes, 0, self.degree(state)

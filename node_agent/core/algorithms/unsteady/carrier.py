@@ -266,7 +266,8 @@ class Carrier(Algorithm):
         if ends := [each for each in named if each > 0]:
             return min(ends)
         outage = min(max(self._outage, self._own_outage, self._state[update.outage.now]), OUTAGE_ROUNDS_MAX)
-        notice = (1 + self.header.tries) * (self._reach_time(round_) + int(outage) + _NOTICE_LEAST)
+        # An outage that is under way has half its length to go.
+        notice = (1 + self.header.tries) * (self._reach_time(round_) + int(outage / 2) + _NOTICE_LEAST)
         return float(round_ + notice * bool(self._links))
 
     def _publish(self) -> None:

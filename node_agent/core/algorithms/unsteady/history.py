@@ -5,7 +5,7 @@ from typing import Final
 from node_agent.core.arithmetic import Value
 
 # A round that is a multiple of 2ᵏ is kept for this many times 2ᵏ rounds, so few are kept in all.
-_KEPT: Final = 8
+_KEPT: Final = 12
 
 
 class Moment:
