@@ -28,6 +28,6 @@ def a_cut_every(rounds, graph, seed, cuts_max=40):
 
 
 def slowdowns(graph, seed, **options):
-    """The clean run, and the results with a cut every 10 rounds, and with links down singly, in bursts, often."""
+    """The results: clean, with a cut every 10 rounds, and with links down singly, in bursts and often."""
     weathers = [[], a_cut_every(10, graph, seed), SINGLY, BURSTS, STORM]
     return [run(graph, engine="simulator", seed=seed, faults=each, **options) for each in weathers]
