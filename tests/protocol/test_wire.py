@@ -19,10 +19,10 @@ RUNS = {
     "plain": ({"method": "max-degree", "accelerate": False, "detect": "off"}, {2: "fa9d3380a5021d7e"}),
     "signed": ({"detect": "signed", "faults": ["bias:0@9"]}, {2: "ea914cfbd07c094a"}),
     "tree": ({"algorithm": "tree", "faults": ["bias:0@3"]}, {2: "3434fc718a272633"}),
-    "flaps": ({"faults": ["flap:*:probability=0.2"]}, {2: "93a15d5b8e74e6f8"}),
+    "flaps": ({"faults": ["flap:*:probability=0.2"]}, {2: "aa5e6bc40efc328a"}),
     "tree with a cut": (
         {"algorithm": "tree", "detect": "signed", "faults": ["cut:0,1@3:duration=9"]},
-        {2: "834d483f6adb41e3"},
+        {2: "91ca835d7d40d2b3"},
     ),
     "a liar": ({"faults": ["bias:0@9"]}, {2: "47a21d74135cfd9a"}),
 }
