@@ -61,7 +61,8 @@ class Reading:
 
 
 def _absent() -> Reading:
-    reading = Reading(lambda *_: Schema(0, 0), Story(0, Header(IDLE, 0, 0, 0, 0, 0).pack(), b""), 0)
+    story = Story(0, Header(IDLE, 0, 0, 0, 0, 0).pack(), b"")
+    reading = Reading(lambda _width, _unsteady: Schema(0, 0), story, 0)
     reading.state = b""
     return reading
 
