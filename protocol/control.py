@@ -14,7 +14,7 @@ import msgspec
 
 from protocol.errors import ProtocolError
 
-PACKAGE_VERSION: Final = "0.1.0"
+PACKAGE_VERSION: Final = "0.2.0"
 CONTROL_VERSION: Final = 2
 SUPERVISOR: Final = -1
 EVERY_NODE: Final = -2

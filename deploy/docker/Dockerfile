@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/docker/Dockerfile -t schatten:0.1.0 .
+# From the repository's root: docker build -f deploy/docker/Dockerfile -t schatten:0.2.0 .
 # The full image has the C compiler that speeds up a round; the slim one only runs the result.
 FROM python:3.12 AS build
 COPY pyproject.toml hatch_build.py README.md /source/

@@ -27,7 +27,7 @@ spec:
       securityContext: {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000, fsGroupChangePolicy: OnRootMismatch}
       containers:
         - name: run
-          image: schatten:0.1.0
+          image: schatten:0.2.0
           # --hosts equals the completions of the Job below.
           args: [run, karate, --json, --launcher, join, --hosts, "3", --invite, /shared/run.invite]
           resources:
@@ -63,7 +63,7 @@ spec:
             matchLabels: {app.kubernetes.io/name: schatten-host}
       containers:
         - name: host
-          image: schatten:0.1.0
+          image: schatten:0.2.0
           args: [host, /shared/run.invite, --ports, 7000-7199]
           resources:
             requests: {cpu: "1", memory: 1Gi}
