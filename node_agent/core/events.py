@@ -10,7 +10,7 @@ SILENT: Final = "silent"
 
 
 class Detection(NamedTuple):
-    """This node saw a neighbour fail a check, or fall silent, and dropped the link."""
+    """This node saw a neighbour fail a check, which drops the link, or fall silent."""
 
     round: int
     accuser: int

@@ -40,7 +40,7 @@ class _Line:
     def _what(self, lead: HistoryEvent) -> str:
         accusers, accused = [each["accuser"] for each in self.lies or self.detections], lead["accused"]
         if self.mutual:
-            return f"{accusers[0]} and {accused} heard nothing from each other and dropped the link"
+            return f"{accusers[0]} and {accused} heard nothing from each other"
         who = f"{counted(len(accusers), 'neighbour')} ({some(accusers, _ACCUSERS_SHOWN)})"
         what, *evidence = account("detection", {**lead, "accuser": who}.get)
         if not self.lies:

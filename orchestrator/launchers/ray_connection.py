@@ -22,7 +22,7 @@ def import_ray() -> Any:
     try:
         import ray
     except ImportError:
-        raise InputError("--launcher ray needs Ray: pip install 'schatten-consensus[ray]'.") from None
+        raise InputError("--launcher ray needs Ray: pip install 'ray[client]'.") from None
     return ray
 
 

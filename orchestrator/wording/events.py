@@ -20,7 +20,7 @@ def account(kind: str, field: Callable[[str], Any]) -> Account:
         case "injection":
             return Account(f"injected {field('fault')}")
         case "detection" if field("check") == "silent":
-            return Account(f"{field('accuser')} heard nothing from {field('accused')} and dropped the link")
+            return Account(f"{field('accuser')} heard nothing from {field('accused')}")
         case "detection" if field("expected") is None:
             return Account(f"{field('accuser')} denounced {field('accused')}: {field('check')}")
         case "detection":

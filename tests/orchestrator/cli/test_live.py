@@ -36,7 +36,7 @@ def test_each_fault_is_followed_by_its_one_outcome(capsys):
         "injected crash:1@8",
         "4 neighbours heard nothing from 1; 1 is excluded",
         "injected cut:2,3@14",
-        "2 and 3 heard nothing from each other and dropped the link",
+        "2 and 3 heard nothing from each other",
     ]
 
 
