@@ -208,6 +208,8 @@ class Mutant(Behaviour):
             if not (said and said in [message.story.links[at : at + 4] for at in range(0, 400, 4)]):
                 links = [node.place.node if each == ghost else each for each in node.links]
                 hearing.inbox[ghost] = Round(own._replace(links=struct.pack(f"<{len(links)}I", *links)))
+                if self.lasting:
+                    hearing.put_estimate(ghost, 2.0)
 
 
 def _as_received(message):

@@ -148,6 +148,6 @@ def test_without_ray_the_extra_is_named(tmp_path, monkeypatch):
     path = write(tmp_path, 'graph = "ring:3"')
     with pytest.raises(InputError, match="Add --engine simulator"):
         experiment(path, "--out", tmp_path / "out", "--launcher", "ray")
-    with pytest.raises(InputError, match=r"schatten-consensus\[ray\]"):
+    with pytest.raises(InputError, match="needs Ray: pip install"):
         experiment(path, "--out", tmp_path / "out", "--launcher", "ray", "--engine", "simulator")
     assert not (tmp_path / "out").exists()
