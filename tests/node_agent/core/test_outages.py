@@ -67,6 +67,23 @@ def test_any_family_of_graphs_is_certified_with_30_percent_of_the_links_down(num
     assert_whole(simulate(random_graph(number, 24), *STORM, detect="off", seed=number), seed=number)
 
 
+HARD_VALUES = {
+    "huge": [1.7e308, -1.7e308, 1e308, 0, 5, -1e300],
+    "tiny": [5e-324, 0, 1e-320, 0, 0, 3e-322],
+    "crowded": [1e15 + each for each in range(6)],
+    "mixed": [[1e300, 1e-300, 1]] * 5 + [[-1e300, 3e-300, 1]],
+}
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("start", [1, 9])
+@pytest.mark.parametrize("name", HARD_VALUES)
+def test_the_certificate_holds_for_hard_values(name, start, algorithm):
+    values, options = HARD_VALUES[name], {"algorithm": algorithm, "tolerance": 1e-15, "detect": "off"}
+    result = simulate(GRAPH, f"flap:*@{start}:probability=0.2", values=np.array(values), **options)
+    assert_certified(result, dict(enumerate(values)), 1e-15)
+
+
 def test_the_momentum_backs_off_when_the_estimates_grow_and_comes_back():
     tuner = Tuner(True)
     tuner.guess(20)
