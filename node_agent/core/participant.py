@@ -68,6 +68,8 @@ class Participant(Replica):
         """The one under way, or else the next."""
         self._answered = 0
         """The latest cycle that has had an answer. Every node has begun that one."""
+        self._offered = 0
+        """The latest cycle for which it has shown that it has a value."""
         self._heard = _NOTHING
         self._value = b""
         self._weights: Weights = ()
@@ -124,6 +126,7 @@ class Participant(Replica):
     def start(self, own: Contribution) -> None:
         rules = self._rules
         self.answer, self._value = None, pack_contribution(own)
+        self._offered = max(self._offered, self.cycle)
         value, weight = (own.value, own.weight) if own.counts else (None, 0.0)
         self._own = Contribution(value, weight, self._place.node)
         self.has_estimate = rules.statistic == "mean"
@@ -137,6 +140,7 @@ class Participant(Replica):
 
     def settle(self) -> None:
         """If links still come and go, the wave ends at the next outage."""
+        self._offered = max(self._offered, self.cycle)
         self._membership.open_wave(self.cycle, self.round, 0)
         self._follow_membership([])
 
@@ -189,9 +193,7 @@ class Participant(Replica):
         elif whole and (course := self._common_course(own, news)) is not None:
             membership.carry_on(course)
         else:
-            # An idle node may have no value for the next cycle, and without one could send nothing.
-            cycle = self._answered if own.phase == IDLE else self._needed()
-            membership.reopen(own, cycle, links, self.round, own.is_unsteady and own.plain)
+            membership.reopen(own, self._possible(), links, self.round, own.is_unsteady and own.plain)
         if self._rules.cycles == 0 and not (own.is_unsteady or others or membership.regrouping):
             events.append(Fallback(self.round - 1, "a link was down", "Metropolis weights"))
         self._follow_membership(events)
@@ -199,9 +201,10 @@ class Participant(Replica):
     def _common_course(self, own: Header, news: list[Header]) -> Header | None:
         peers = outage.of_latest_epoch([own, *news])
         if peers[0] is not own or own.phase == REGROUP:
-            return outage.join(peers, self._needed())
+            return outage.join(peers, self._possible())
         latest = [] if own.phase in (IDLE, UNSTEADY) else [self._trail.latest(self.round - 1)]
-        return outage.go_back(own, news, latest, self._trail.starts(self._answered))
+        known = [each for each in self._trail.starts(self._answered) if each[0] <= self._possible()]
+        return outage.go_back(own, news, latest, known)
 
     def story(self, echoing: bool, vouchers: tuple[bytes, ...]) -> Story:
         algorithm, links, heard = (
@@ -338,6 +341,10 @@ class Participant(Replica):
     def _needed(self) -> int:
         """The cycle with which this node would go on after a restart."""
         return max(self.cycle - self.finished, self._answered)
+
+    def _possible(self) -> int:
+        """`_needed`, if it has a value for that. Else it would rest, and strand a node behind an outage."""
+        return min(self._needed(), self._offered)
 
     def _has_long_idled(self) -> bool:
         """Then a new wave might not reach everyone before they stop, and no answer is in doubt any more."""

@@ -220,8 +220,8 @@ class Watch:
         """Only under `signed`, where no one but a link's own end can have listed it as lost."""
         waves = [each.state for each in kept.values() if each.phase == REGROUP]
         for dropper, other in sorted({link for state in waves for link in lost_links(state)}):
-            if other == self._node and dropper in kept:
-                del kept[dropper]
+            # Over a link that is down, an honest node cannot say that it has dropped it.
+            if other == self._node and kept.pop(dropper, ABSENT) is not ABSENT:
                 breach = Breach("equivocation", "one story for all", "word that it has dropped this link")
                 self._declare(round_, dropper, breach, events)
 

@@ -145,6 +145,18 @@ def test_a_lasting_split_ends_as_partitioned(fault, algorithm):
     assert_certified(result, seeded_values(result))
 
 
+@pytest.mark.parametrize("round_", [3, 6, 10])
+def test_an_end_that_gives_up_a_silent_link_first_is_not_taken_for_a_liar(round_):
+    """The other end learns it from the wave, which comes round by the other links."""
+
+    def listen(hearing):
+        if 3 in hearing.node.links:
+            hearing.drop(3)
+
+    result = attack(listen=listen, node="0", round_=round_, faults=["cut:0,3"], detect="signed")
+    assert_whole(result)
+
+
 def parents_at_the_end(*faults):
     job = prepare("torus:4x4", None, Settings(algorithm="tree", cycles=4, faults=list(faults)))
     simulation, parents = Simulation(job, Ledger(job, [])), {}
