@@ -155,6 +155,7 @@ def test_an_end_that_gives_up_a_silent_link_first_is_not_taken_for_a_liar(round_
 
     result = attack(listen=listen, node="0", round_=round_, faults=["cut:0,3"], detect="signed")
     assert_whole(result)
+    assert {each["check"] for each in result.events if each["type"] == "detection"} == {"silent"}
 
 
 def parents_at_the_end(*faults):
