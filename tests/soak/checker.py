@@ -119,8 +119,9 @@ class Usage(NamedTuple):
     threads: int
 
 
-# The allocator takes a megabyte at a time, and a connection may be closing.
-GROWTH_MAX = Usage(memory=3 * 2**20, descriptors=4, threads=1)
+# The allocator takes a megabyte at a time, and a connection may be closing. Once in a life, for the first
+# frame that is sent without a copy, pyzmq starts 3 threads with 7 descriptors.
+GROWTH_MAX = Usage(memory=3 * 2**20, descriptors=4 + 7, threads=3)
 
 
 def growth(samples):
