@@ -8,6 +8,7 @@ import numpy as np
 
 from node_agent.core.arithmetic import Value
 from node_agent.core.events import Answer, Detection, Event, Fallback, Hearsay
+from node_agent.core.node import Node
 from node_agent.runtime.conduct import Conduct, Injection
 
 EVENT_KINDS: Final = (Detection, Hearsay, Fallback, Answer, Injection)
@@ -25,6 +26,8 @@ class Rest(NamedTuple):
     halted: bool
     silent: tuple[int, ...] = ()
     """Of its links."""
+    covered: tuple[int, ...] = ()
+    """The nodes in its answer, if it has idled for so long that a lost link would not have changed that."""
 
 
 class Report(NamedTuple):
@@ -71,6 +74,12 @@ class Sampling(NamedTuple):
 def is_sampled(round_: int, bits: int) -> bool:
     """Every round below 2^bits, then 2^(bits−1) rounds for each doubling."""
     return round_ % (1 << max(0, round_.bit_length() - bits)) == 0
+
+
+def _covered(node: Node) -> tuple[int, ...]:
+    answer, size = node.answer, node.rules.size
+    is_final = answer is not None and node.round > answer.round + size + 1
+    return tuple([each for each in range(size) if node.reach >> each & 1]) if is_final else ()
 
 
 class Recorder:
@@ -120,7 +129,14 @@ class Recorder:
         node = self._node
         rest = None
         if not node.story:
-            rest = Rest(tuple(node.links), tuple(node.weights), node.estimate, node.halted, node.silent)
+            rest = Rest(
+                tuple(node.links),
+                tuple(node.weights),
+                node.estimate,
+                node.halted,
+                node.silent,
+                _covered(node),
+            )
         report = Report(
             node.round - 1,
             self._messages,

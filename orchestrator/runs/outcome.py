@@ -150,7 +150,7 @@ def _status(ledger: Ledger, groups: list[list[int]], last: dict[int, Answer]) ->
     for group in groups:
         if not all(same_answer(last[node], last[group[0]]) for node in group):
             return "diverged", "the nodes stopped with different answers"
-        if ledger.job.faults and verdict.explaining(ledger, group, last[group[0]]) is None:
+        if ledger.job.faults and verdict.explaining_last(ledger, group, last[group[0]]) is None:
             statistic = ledger.job.rules.statistic
             return "diverged", f"the nodes agreed, but not on their {statistic}: a lie went undetected"
     if ledger.job.rules.cycles and all(answer.mean is None for answer in last.values()):

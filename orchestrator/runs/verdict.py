@@ -33,6 +33,15 @@ def explaining(ledger: Ledger, group: Sequence[int], answer: Answer) -> Sequence
     return None
 
 
+def explaining_last(ledger: Ledger, group: Sequence[int], answer: Answer) -> Sequence[int] | None:
+    """For a group's last answer, which may have been final before the group was split off."""
+    earlier = {ledger.rests[node].covered for node in group}
+    for nodes in [group, *(each for each in sorted(earlier) if set(each) > set(group))]:
+        if (found := explaining(ledger, nodes, answer)) is not None:
+            return found
+    return None
+
+
 def _liars(ledger: Ledger) -> set[int]:
     return {
         node
@@ -117,7 +126,7 @@ def _errors(
     for group in groups if job.rules.cycles else ():
         honest = [node for node in group if node not in liars]
         cycle = last[group[0]].cycle
-        counted = last[group[0]].mean is not None and explaining(ledger, group, last[group[0]])
+        counted = last[group[0]].mean is not None and explaining_last(ledger, group, last[group[0]])
         samples.append((counted or honest, cycle, [ledger.rests[node].estimate for node in honest]))
     return worst_errors(job, samples)
 

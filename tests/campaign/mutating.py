@@ -129,7 +129,9 @@ def check(network, options, lie, mishaps, clean):
         answers = [ledger.answers[node][job.rules.cycles - 1] for node in group]
         assert all(same_answer(each, answers[0]) for each in answers), f"{group} disagree"
         for answer in ledger.answers[min(group)].values():
-            last = answer.cycle == job.rules.cycles - 1
+            # A link that is lost once the answer is final changes nothing.
+            final = max(ledger.rounds[node] for node in group) > answer.round + network.size
+            last = answer.cycle == job.rules.cycles - 1 and not final
             members = (
                 [nx.node_connected_component(links, min(group)) - {liar}]
                 if last

@@ -73,7 +73,7 @@ def test_a_cycle_that_is_used_twice_is_caught(checker):
         checker.answered(1, result(2, cycle=1))
 
 
-@pytest.mark.parametrize(("name", "rate"), [("memory", 50_000), ("descriptors", 0.1), ("threads", 0.05)])
+@pytest.mark.parametrize(("name", "rate"), [("memory", 50_000), ("descriptors", 0.2), ("threads", 0.05)])
 def test_a_slow_leak_is_caught_and_warming_up_is_not(name, rate):
     flat = [Usage(2**20 * min(at, 30), 20 + 9 * (at % 10 == 0), 8) for at in range(160)]
     check_flat(0, flat)

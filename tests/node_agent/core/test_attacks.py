@@ -168,6 +168,21 @@ def test_calling_for_idle_rounds_ends_and_changes_no_answer(drop_after, detect):
     assert result.rounds == first.round or drop_after is not None
 
 
+@pytest.mark.parametrize("detect", MODES)
+def test_nor_does_splitting_the_graph_once_the_answer_is_final(detect):
+    options = {"detect": detect, "tolerance": 1e-2}
+    last = run("star:4", engine="simulator", **options).rounds
+    job = prepare("star:4", None, Settings(**options, faults=[f"garbage:0@{last + 10}:form=bytes"]))
+    ledger = Ledger(job, [])
+    simulation = Simulation(job, ledger)
+    while simulation.step():
+        simulation.conducts[0].node.wake()
+    result = outcome.conclude(ledger)
+    assert (result.status, [each.node for each in result.excluded]) == ("partitioned", ["0"])
+    mean = pytest.approx(job.values.mean(), abs=1e-2)
+    assert [(each.mean, each.count) for each in result.groups] == [(mean, 4)] * 3
+
+
 def run_as_two(first_round, drops):
     """Node 0 tells nodes 1 and 2 that it has lost the others, and tells the others that it has lost those."""
     graph = nx.wheel_graph(6)
