@@ -43,6 +43,7 @@ class Links:
         self._held: list[tuple[bytes, bytes]] = []
         self._receiver = self._socket(zmq.PULL)
         self._receiver.rcvtimeo = int(1000 * SHORT_WAIT_S)
+        self._receiver.set(zmq.TCP_MAXRT, tcp.UNACKNOWLEDGED_MAX_MS)
         self._receiver.backlog = max(100, 2 * degree)
         # Past this libzmq ends the connection before it buffers the frame. Below it we can count.
         self._receiver.maxmsgsize = 2 * frame_bytes_max

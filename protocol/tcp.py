@@ -17,6 +17,8 @@ _KEEPALIVE: Final = {
     zmq.TCP_KEEPALIVE_INTVL: 5,
     zmq.TCP_KEEPALIVE_CNT: 4,
 }
+UNACKNOWLEDGED_MAX_MS: Final = 40_000
+"""Keepalive is off while data awaits an acknowledgement. This is for sockets that send only a handshake."""
 
 
 def bracketed(address: str) -> str:
