@@ -7,9 +7,7 @@ from node_agent.core.node import Node
 from node_agent.core.rules import Place, Rules
 from node_agent.runtime.conduct import Conduct
 from node_agent.runtime.lockstep import Lockstep
-from protocol.keys import Keys
-from protocol.links import Links
-from tests.node_agent.runtime.test_lockstep import FRAME_BYTES_MAX, until
+from tests.node_agent.runtime.test_lockstep import FRAME_BYTES_MAX, connected, until
 
 SIZE = 5
 RING = {at: tuple(sorted({(at - 1) % SIZE, (at + 1) % SIZE})) for at in range(SIZE)}
@@ -47,14 +45,7 @@ class Member(Conduct):
 
 @pytest.mark.parametrize("deaf", [{0: 1, 1: 0}, pytest.param({0: 1}, marks=pytest.mark.slow)], ids=str)
 async def test_a_silent_link_costs_one_timeout_and_is_used_again_once_it_is_heard(deaf):
-    keys = [Keys.generate() for _ in RING]
-    links = [Links(each, 2, 16 * FRAME_BYTES_MAX) for each in keys]
-    endpoints = [each.bind("tcp://127.0.0.1:*") for each in links]
-    pairs = [(one, other) for one in RING for other in RING[one]]
-    for one, other in pairs:
-        links[one].admit(other, keys[other].curve_public)
-    for one, other in pairs:
-        links[one].dial(other, endpoints[other], keys[other].curve_public)
+    links = connected(RING, 16 * FRAME_BYTES_MAX)
     members = [Member(at, links[at], deaf.get(at)) for at in RING]
     try:
         for member in members:

@@ -152,17 +152,24 @@ async def test_a_neighbour_that_waits_is_kept_and_a_silent_one_is_dropped(pair):
     assert pair.events[0] == Detection(1, 0, 1, "silent", "a message", "nothing")
 
 
-@pytest.mark.slow
-async def test_a_neighbour_that_says_for_ever_that_it_waits_costs_only_its_own_link():
-    """On the path 0 - 1 - 2, node 0 answers pings and sends no round. Node 2 waits behind node 1."""
-    neighbours, keys = {0: (1,), 1: (0, 2), 2: (1,)}, [Keys.generate() for _ in range(3)]
-    links = [Links(each, 2, FRAME_BYTES_MAX) for each in keys]
+def connected(neighbours, frame_bytes_max):
+    """The sockets of each node, which have admitted and dialled its neighbours."""
+    keys = [Keys.generate() for _ in neighbours]
+    links = [Links(each, 2, frame_bytes_max) for each in keys]
     endpoints = [each.bind("tcp://127.0.0.1:*") for each in links]
     pairs = [(one, other) for one in neighbours for other in neighbours[one]]
     for one, other in pairs:
         links[one].admit(other, keys[other].curve_public)
     for one, other in pairs:
         links[one].dial(other, endpoints[other], keys[other].curve_public)
+    return links
+
+
+@pytest.mark.slow
+async def test_a_neighbour_that_says_for_ever_that_it_waits_costs_only_its_own_link():
+    """On the path 0 - 1 - 2, node 0 answers pings and sends no round. Node 2 waits behind node 1."""
+    neighbours = {0: (1,), 1: (0, 2), 2: (1,)}
+    links = connected(neighbours, FRAME_BYTES_MAX)
     events, locksteps = [], []
     driver = SimpleNamespace(may_send=lambda _: True, completed=lambda _, found: events.extend(found))
     links[0].listen(lambda _, frame: links[0].send([1], encode(Pong(1, 0))))
